@@ -1,0 +1,17 @@
+"""Buildings as data: loading, checking and export of the geometry that is traced."""
+
+from scenes.building import Building
+from scenes.errors import SceneError
+from scenes.layout import Area, Rail
+from scenes.loading import BUILT_IN, load_building
+from scenes.obstacles import inside_footprints
+
+__all__ = [
+    "BUILT_IN",
+    "Area",
+    "Building",
+    "Rail",
+    "SceneError",
+    "inside_footprints",
+    "load_building",
+]

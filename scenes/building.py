@@ -1,0 +1,137 @@
+"""A building: its surfaces, and what can be asked of them."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Bool, Float
+from numpy.typing import ArrayLike
+
+from scenes import export, obstacles, slicing
+from scenes.errors import SceneError
+from scenes.layout import Area, Rail
+from scenes.materials import Material
+from scenes.mesh import Part, Triangles
+from scenes.slicing import Segments
+
+
+@dataclass(frozen=True)
+class Change:
+    """What happens to a building's movable objects. Offsets are in metres."""
+
+    move: Mapping[str, tuple[float, float, float]]
+    remove: tuple[str, ...]
+    add: tuple[Part, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Building:
+    """Welded surfaces with their materials. Lengths are in metres, and z is up.
+
+    `hot_spots` are the (x, y, radius) of places where crowds gather. `unread` says what of the
+    file could not be loaded, and `unwelded` names the meshes whose faces came apart in it.
+    """
+
+    name: str
+    parts: tuple[Part, ...] = field(repr=False)
+    rail: Rail | None = None
+    area: Area | None = None
+    hot_spots: tuple[tuple[float, float, float], ...] = ()
+    movable: tuple[str, ...] = ()
+    changes: Mapping[str, Change] = field(default_factory=dict, repr=False)
+    unread: tuple[str, ...] = ()
+    unwelded: tuple[str, ...] = ()
+
+    @cached_property
+    def triangles(self) -> Triangles:
+        return np.concatenate([np.empty((0, 3, 3)), *(part.triangles for part in self.parts)])
+
+    @property
+    def bounds(self) -> Float[np.ndarray, "2 3"]:
+        """The lowest and the highest corner."""
+        if not self.parts:
+            return np.zeros((2, 3))
+        return np.stack([self.triangles.min(axis=(0, 1)), self.triangles.max(axis=(0, 1))])
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """Why the building cannot be traced at any frequency, each with its fix."""
+        unknown = {part.material.name: part.name for part in self.parts if not part.material.known}
+        return self.unread + tuple(
+            f"The material '{material}' of '{part}' is unknown. Map it to an ITU material, as in "
+            f"scene.materials.{material}=concrete."
+            for material, part in unknown.items()
+        )
+
+    def digest(self) -> str:
+        """A hash of what is traced and masked. Names and file locations do not enter it."""
+        content = hashlib.sha256()
+        for part in self.parts:
+            content.update(repr((export.properties(part.material), part.solid)).encode())
+            content.update(export.ply_bytes(part))
+        return content.hexdigest()
+
+    def export(self, folder: str | Path) -> Path:
+        """Write `scene.xml` and `meshes/*.ply` into a folder, and return the path of the XML."""
+        if self.problems:
+            raise SceneError("\n".join(self.problems))
+        return export.write_scene(self.parts, Path(folder))
+
+    def with_scattering(self, default: float) -> "Building":
+        """For diffuse tracing: materials scatter as the file states, or else by `default`."""
+        if not 0 <= default <= 1:
+            raise SceneError(f"The scattering coefficient is {default}. Give one from 0 to 1.")
+
+        def rough(material: Material) -> Material:
+            stated = material.stated_scattering
+            return replace(material, scattering=default if stated is None else stated)
+
+        def all_rough(parts: tuple[Part, ...]) -> tuple[Part, ...]:
+            return tuple(replace(part, material=rough(part.material)) for part in parts)
+
+        changes = {name: replace(c, add=all_rough(c.add)) for name, c in self.changes.items()}
+        return replace(self, parts=all_rough(self.parts), changes=changes)
+
+    def changed(self, name: str) -> "Building":
+        """The building after one of its `changes`. Untouched parts stay the same objects."""
+        if name not in self.changes:
+            raise SceneError(
+                f"The building '{self.name}' has no change '{name}' (it has: "
+                f"{', '.join(self.changes) or 'none'}). Declare it under `changes:` in its YAML."
+            )
+        change = self.changes[name]
+        kept = tuple(
+            part.moved(change.move[part.name]) if part.name in change.move else part
+            for part in self.parts
+            if part.name not in change.remove
+        )
+        movable = dict.fromkeys([*self.movable, *(part.name for part in change.add)])
+        return replace(
+            self,
+            parts=kept + change.add,
+            movable=tuple(each for each in movable if each not in change.remove),
+            changes={other: c for other, c in self.changes.items() if other != name},
+        )
+
+    def section(self, z: float) -> Segments:
+        """The level cut at height z, as xy line segments."""
+        return slicing.segments_of(slicing.joined(slicing.cut(self.triangles, z)))
+
+    def footprints(self, z: float) -> Segments:
+        """Closed outlines of the obstacles at height z, for `inside_footprints`."""
+        return obstacles.footprints(self.parts, z)
+
+    def inside_obstacle(self, xyz: Float[ArrayLike, "*batch 3"]) -> Bool[np.ndarray, "*batch"]:
+        """Whether points are inside an object or within 2 cm of a surface. Rooms are free.
+
+        Each call cuts the building once per distinct height: keep `footprints` to ask often.
+        """
+        xyz = np.asarray(xyz, float)
+        inside = np.zeros(xyz.shape[:-1], bool)
+        for z in np.unique(xyz[..., 2]):
+            level = xyz[..., 2] == z
+            inside[level] = obstacles.inside_footprints(self.footprints(z), xyz[level][:, :2])
+        return inside

@@ -1,0 +1,64 @@
+"""Finding a building by name or path, and choosing its reader."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+
+from scenes.building import Building
+from scenes.errors import SceneError
+from scenes.materials import ITU_BANDS_GHZ, itu_name, plain_name
+
+BUILT_IN = ("subway", "office", "factory")
+
+# Rotations, never mirrors: y-up is what Blender's exporters make of z-up.
+_UPRIGHT = {"z": np.eye(3), "y": np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])}
+
+
+def load_building(
+    source: str | Path,
+    materials: Mapping[str, str] | None = None,
+    *,
+    scale: float = 1.0,
+    up: str = "z",
+) -> Building:
+    """Load a built-in building by name, or a YAML or Mitsuba XML file by path.
+
+    `materials` maps the file's material names to ITU ones. `scale` is the file's unit in metres
+    and `up` its vertical axis; both apply to shapes, never to thicknesses, rail or area.
+    Unknown materials and unreadable meshes do not raise: they end up in `Building.problems`.
+    """
+    mapping, frame = _mapping(materials or {}), _frame(scale, up)
+    built_in = Path(__file__).parent / "data" / f"{source}.yaml"
+    path = built_in if source in BUILT_IN else Path(source).expanduser()
+    # The readers are imported here because pydantic and trimesh are slow to load.
+    if path.suffix.lower() in (".yaml", ".yml"):
+        from scenes.from_yaml import read_yaml
+
+        return read_yaml(path, mapping, frame)
+    raise SceneError(
+        f"'{source}' is neither a built-in building ({', '.join(BUILT_IN)}) nor a scene file. "
+        "Set scene.geometry to a Mitsuba .xml or a .yaml file."
+    )
+
+
+def _mapping(materials: Mapping[str, str]) -> dict[str, str]:
+    mapping = {}
+    for name, target in materials.items():
+        if (itu := itu_name(str(target))) is None:
+            raise SceneError(
+                f"scene.materials.{name} is '{target}', which is no ITU material. "
+                f"Choose one of: {', '.join(ITU_BANDS_GHZ)}."
+            )
+        mapping[plain_name(str(name))] = itu
+    return mapping
+
+
+def _frame(scale: float, up: str) -> Float[np.ndarray, "3 3"]:
+    if not 0 < scale < math.inf:
+        raise SceneError(f"scene.scale is {scale}. Give the file's unit in metres: 0.001 for mm.")
+    if str(up).lower() not in _UPRIGHT:
+        raise SceneError(f"scene.up is '{up}'. Name the file's vertical axis: z or y.")
+    return scale * _UPRIGHT[up.lower()]

@@ -1,0 +1,70 @@
+"""YAML text as a validated document, with errors that name the line or the key."""
+
+from pathlib import Path
+
+import yaml
+from pydantic import ValidationError
+
+from scenes.errors import SceneError
+from scenes.files import decode, read_bytes
+from scenes.schema import Document
+
+MAX_MB = 1
+MAX_VALUES = 200_000
+MAX_DEPTH = 20
+
+
+def read_document(path: Path) -> Document:
+    text = decode(read_bytes(path, MAX_MB), path)
+    try:
+        _check_nodes(yaml.compose(text, yaml.SafeLoader), path)
+        content = yaml.safe_load(text)
+    except SceneError:
+        raise
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        raise SceneError(f"{path} is not valid YAML: {reason}. Correct it there.") from error
+    if not isinstance(content, dict):
+        raise SceneError(f"{path} describes no building. List its shapes under `objects:`.")
+    try:
+        return Document.model_validate(content)
+    except ValidationError as error:
+        raise SceneError(f"Correct these keys in {path}:\n{_complaints(error)}") from None
+
+
+def _check_nodes(root: yaml.Node | None, path: Path) -> None:
+    """Refuse repeated keys, which YAML drops silently, and aliases that expand without bound."""
+    pending, seen = [(root, 0)], 0
+    while pending:
+        node, depth = pending.pop()
+        children = []
+        if isinstance(node, yaml.SequenceNode):
+            children = node.value
+        elif isinstance(node, yaml.MappingNode):
+            children = [child for pair in node.value for child in pair]
+            keys = set()
+            for key in (key for key in children[::2] if isinstance(key, yaml.ScalarNode)):
+                if key.value in keys:
+                    raise SceneError(
+                        f"{path}, line {key.start_mark.line + 1}: '{key.value}' appears twice. "
+                        "Rename or remove one."
+                    )
+                keys.add(key.value)
+        seen += len(children)
+        if seen > MAX_VALUES or depth > MAX_DEPTH:
+            raise SceneError(
+                f"{path} holds over {MAX_VALUES:,} values or {MAX_DEPTH} levels once its aliases "
+                "are expanded. Use `repeat` for copies."
+            )
+        pending += [(child, depth + 1) for child in children]
+
+
+def _complaints(error: ValidationError, most: int = 10) -> str:
+    plain = {"extra_forbidden": "no such key; check its spelling", "missing": "missing; add it"}
+    lines = [
+        f"  {'.'.join(map(str, each['loc'])) or 'top level'}: "
+        f"{plain.get(each['type'], each['msg'].removeprefix('Value error, '))}"
+        for each in error.errors()
+    ]
+    more = [f"  and {len(lines) - most} more"] if len(lines) > most else []
+    return "\n".join(lines[:most] + more)
