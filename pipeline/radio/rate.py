@@ -3,23 +3,44 @@
 import numpy as np
 from jaxtyping import Complex, Float, Float32
 
+from pipeline.radio.lanes import LANES
+from pipeline.radio.triangular import absorb, as_planes, log2_det, make_tiles, reset
 
-def sum_rates(h: Complex[np.ndarray, "draw antenna user"]) -> Float[np.ndarray, " draw"]:
+Channels = Complex[np.ndarray, "draw antenna user"]
+
+
+def sum_rates(h: Channels) -> Float[np.ndarray, " draw"]:
     """log₂ det(I + HᴴH), the paper's R: what successive interference cancellation reaches."""
-    gains = np.linalg.svd(np.asarray(h, complex), compute_uv=False) ** 2
-    return np.log1p(gains).sum(axis=-1) / np.log(2)
+    pivots = np.abs(_roots(h).diagonal(axis1=-2, axis2=-1))
+    return 2 * np.log2(pivots).sum(axis=-1)
 
 
-def mmse_rates(h: Complex[np.ndarray, "draw antenna user"]) -> Float[np.ndarray, "draw user"]:
+def mmse_rates(h: Channels) -> Float[np.ndarray, "draw user"]:
     """Each user's rate under a linear MMSE receiver: −log₂ of its entry in (I + HᴴH)⁻¹."""
-    h = np.asarray(h, complex)
-    users = h.shape[-1]
-    noise = np.broadcast_to(np.eye(users), (*h.shape[:-2], users, users))
-    root = np.linalg.qr(np.concatenate([h, noise], axis=-2), mode="r")
-    errors = (np.abs(np.linalg.inv(root)) ** 2).sum(axis=-1)
+    errors = (np.abs(whiteners(h)) ** 2).sum(axis=-1)
     return np.log2(np.maximum(1 / errors, 1))
 
 
 def mean_rate_planes(h: Float32[np.ndarray, "2 antenna user draw"]) -> float:
-    """The mean of `sum_rates` for real and imaginary planes with the draws innermost."""
-    return float(sum_rates(np.moveaxis(h[0] + 1j * h[1], -1, 0)).mean())
+    """The mean of `sum_rates`, compiled, for real and imaginary planes with draws innermost."""
+    _, antennas, users, draws = h.shape
+    planes, rows, ones = as_planes(h), np.arange(antennas), np.ones(antennas)
+    root, batch = make_tiles(2, users)
+    bits = 0.0
+    for draw in range(0, draws, LANES):
+        reset(root)
+        absorb(root, planes, draw, rows, ones, batch)
+        bits += log2_det(root)
+    return bits / draws
+
+
+def whiteners(h: Channels) -> Complex[np.ndarray, "draw user user"]:
+    """The upper triangular T with TTᴴ = (I + HᴴH)⁻¹."""
+    return np.triu(np.linalg.inv(_roots(h)))
+
+
+def _roots(h: Channels) -> Complex[np.ndarray, "draw user user"]:
+    """The upper triangular R with RᴴR = I + HᴴH. Forming HᴴH would halve the digits."""
+    *batch, _, users = h.shape
+    noise = np.broadcast_to(np.eye(users, dtype=complex), (*batch, users, users))
+    return np.linalg.qr(np.concatenate([noise, h], axis=-2), mode="r")

@@ -1,18 +1,38 @@
-"""Choose one pattern per antenna: the paper's problem (P2)."""
+"""Choose one pattern per antenna, the paper's problem (P2): relax, round, exchange."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Complex, Float32, Int
 
 from pipeline.errors import InputError
+from pipeline.radio.certificate import double_bound
 from pipeline.radio.convex import solve_convex
+from pipeline.radio.exchange import exchange
 from pipeline.radio.rate import sum_rates
+from pipeline.radio.relaxation import Weights, relax
+from pipeline.radio.triangular import as_planes, empty_aligned
+
+SOLVERS = ("fast", "cvxpy")
+TOLERANCE = 0.005
+
+# The share of the tolerance that the duality gap may use. The rest is for rounding.
+GAP_SHARE = 0.9
+# 240 dB. Far beyond it, squares overflow single precision.
+_LARGEST_AMPLITUDE = 1e12
+
+Candidates = Complex[np.ndarray, "draw antenna pattern user"]
+CandidatePlanes = Float32[np.ndarray, "2 antenna pattern user draw"]
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Dictionary indices, their mean rate, and a bound on the relaxed optimum, in bit/s/Hz."""
+    """Each antenna's dictionary index, with rates in bit/s/Hz.
+
+    `rate` is the mean sum rate of `patterns` over the given draws. `bound` is a proven upper
+    bound on the relaxed optimum, so on the rate of every choice. From the cvxpy solver it is the
+    relaxed optimum itself, to the accuracy of SCS.
+    """
 
     patterns: Int[np.ndarray, " antenna"]
     rate: float
@@ -20,38 +40,110 @@ class Selection:
 
 
 def select_patterns(
-    w: Complex[np.ndarray, "draw antenna pattern user"], *, solver: str = "fast"
+    w: Candidates,
+    *,
+    solver: str = "fast",
+    tolerance: float = TOLERANCE,
+    restarts: int | None = None,
 ) -> Selection:
-    """Maximise the mean sum rate over the draws of `w`, which is scaled by √(ρ/σ²)."""
-    w = np.asarray(w, complex)
-    if w.ndim != 4 or not w.size or not np.isfinite(w).all():
-        raise InputError("w must be a finite array [draw, antenna, pattern, user].")
-    if solver not in ("fast", "cvxpy"):
-        raise InputError(f"There is no solver '{solver}'. Use fast or cvxpy.")
-    weights, bound = _relax(w) if solver == "fast" else solve_convex(w)
+    """Maximise the mean sum rate over the draws of `w`, which is scaled by √(ρ/σ²).
+
+    The fast solver stops when `bound` is within the fraction `tolerance` of the relaxed optimum.
+    It then makes exchanges from the rounded weights, and from `restarts` further choices: by
+    default dozens for a small array, and none from 16 antennas on.
+    """
+    w = _checked(w)
+    if not 1e-5 <= tolerance <= 0.02:
+        raise InputError(f"tolerance is {tolerance}. Give a fraction from 0.00001 to 0.02.")
+    if restarts is not None and not (isinstance(restarts, int | np.integer) and restarts >= 0):
+        raise InputError(f"restarts is {restarts}. Give a whole number, at least 0.")
+    if not _is_fast(solver):
+        return _select_convex(w)
+    selection = _select_fast(to_planes(w), w, tolerance, restarts)
+    return replace(selection, rate=_rate(w, selection.patterns))
+
+
+def select_planes(w: CandidatePlanes, *, solver: str = "fast") -> Selection:
+    """`select_patterns` in the kernels' own layout: no checks, and `rate` in single precision.
+
+    It is fastest with a multiple of 32 draws, in an array from `triangular.empty_aligned`.
+    """
+    if not _is_fast(solver):
+        return _select_convex(_from_planes(w))
+    return _select_fast(w, None, TOLERANCE, None)
+
+
+def to_planes(w: Complex[np.ndarray, "draw *axes"]) -> Float32[np.ndarray, "2 *axes draw"]:
+    """Real and imaginary planes with the draws innermost."""
+    planes = empty_aligned((2, *w.shape[1:], len(w)))
+    planes[0], planes[1] = np.moveaxis(w.real, 0, -1), np.moveaxis(w.imag, 0, -1)
+    return planes
+
+
+def _from_planes(w: CandidatePlanes) -> Candidates:
+    return np.moveaxis(w[0] + 1j * w[1], -1, 0)
+
+
+def _select_fast(
+    w: CandidatePlanes, exact: Candidates | None, tolerance: float, restarts: int | None
+) -> Selection:
+    """`exact` is what `w` was rounded from, if anything. The bound has to hold for that."""
+    _, antennas, _, _, draws = w.shape
+    planes = as_planes(w)
+    relaxed = relax(planes, antennas, draws, GAP_SHARE * tolerance)
+    bound = relaxed.bound
+    if bound > (1 + tolerance) * relaxed.rate:
+        bound = double_bound(_from_planes(w) if exact is None else exact, relaxed.weights)
+    patterns, rate = exchange(planes, draws, _starts(relaxed.weights, restarts))
+    # Where the bound is tight, rounding can lift the rate above it.
+    return Selection(patterns, min(rate, bound), bound)
+
+
+def _select_convex(w: Candidates) -> Selection:
+    weights, optimum = solve_convex(w)
     patterns = weights.argmax(axis=1)
-    rate = sum_rates(w[:, np.arange(len(patterns)), patterns]).mean()
-    return Selection(patterns, float(rate), bound)
+    return Selection(patterns, _rate(w, patterns), optimum)
 
 
-def select_planes(
-    w: Float32[np.ndarray, "2 antenna pattern user draw"], *, solver: str = "fast"
-) -> Selection:
-    """`select_patterns` for real and imaginary planes with the draws innermost."""
-    return select_patterns(np.moveaxis(w[0] + 1j * w[1], -1, 0), solver=solver)
+def _starts(weights: Weights, restarts: int | None) -> Int[np.ndarray, "start antenna"]:
+    """The paper's rounding, then choices drawn half by weight and half evenly."""
+    antennas, patterns = weights.shape
+    if restarts is None:
+        # The fewer the antennas, the more a poor local optimum costs, and the less a restart.
+        restarts = min(48, int((15 / antennas) ** 4)) if patterns > 1 and antennas > 1 else 0
+    rounded = weights.argmax(axis=1)[None]
+    if not restarts:
+        return rounded
+    luck = np.random.default_rng(0).gumbel(size=(restarts, antennas, patterns))
+    return np.concatenate([rounded, (np.log(weights + 1 / patterns) + luck).argmax(axis=2)])
 
 
-def _relax(w: Complex[np.ndarray, "draw antenna pattern user"]) -> tuple[np.ndarray, float]:
-    rows = w.reshape(len(w), -1, w.shape[3])
-    weights = np.full(w.shape[1:3], 1 / w.shape[2])
-    for _ in range(200):
-        matrix = np.eye(w.shape[3]) + rows.conj().mT @ (weights.reshape(-1, 1) * rows)
-        value = np.linalg.slogdet(matrix).logabsdet.mean()
-        slope = (rows @ np.linalg.inv(matrix) * rows.conj()).real.sum(2).mean(0)
-        slope = slope.reshape(weights.shape)
-        gap = slope.max(axis=1).sum() - (weights * slope).sum()
-        if gap <= 0.005 * value:
-            break
-        weights *= slope**2 + 1e-30
-        weights /= weights.sum(axis=1, keepdims=True)
-    return weights, float((value + gap) / np.log(2))
+def _rate(w: Candidates, patterns: Int[np.ndarray, " antenna"]) -> float:
+    return float(sum_rates(w[:, np.arange(len(patterns)), patterns]).mean())
+
+
+def _is_fast(solver: str) -> bool:
+    if solver not in SOLVERS:
+        raise InputError(f"There is no solver {solver!r}. Choose one of {', '.join(SOLVERS)}.")
+    return solver == "fast"
+
+
+def _checked(w: Candidates) -> Candidates:
+    wanted = "Give a complex array [draw, antenna, pattern, user]"
+    try:
+        w = np.asarray(w, complex)
+    except (TypeError, ValueError):
+        raise InputError(f"w is not an array of numbers. {wanted}.") from None
+    if w.ndim != 4 or not w.size:
+        raise InputError(f"w has shape {w.shape}. {wanted} with no empty axis.")
+    if not (finite := np.isfinite(w)).all():
+        raise InputError(
+            f"w holds NaN or infinity, first at {np.argwhere(~finite)[0].tolist()}. "
+            "Give a link that has no path the value 0."
+        )
+    if (largest := np.abs(w).max()) > _LARGEST_AMPLITUDE:
+        raise InputError(
+            f"w reaches {20 * np.log10(largest):.0f} dB above the noise. "
+            "Scale it by the square root of transmit power over noise power, both linear."
+        )
+    return w
