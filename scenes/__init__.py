@@ -1,6 +1,7 @@
 """Buildings as data: loading, checking and export of the geometry that is traced."""
 
 from scenes.building import Building
+from scenes.checks import Finding, check_scene
 from scenes.errors import SceneError
 from scenes.layout import Area, Rail
 from scenes.loading import BUILT_IN, load_building
@@ -10,8 +11,10 @@ __all__ = [
     "BUILT_IN",
     "Area",
     "Building",
+    "Finding",
     "Rail",
     "SceneError",
+    "check_scene",
     "inside_footprints",
     "load_building",
 ]

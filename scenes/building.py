@@ -31,8 +31,9 @@ class Change:
 class Building:
     """Welded surfaces with their materials. Lengths are in metres, and z is up.
 
-    `hot_spots` are the (x, y, radius) of places where crowds gather. `unread` says what of the
-    file could not be loaded, and `unwelded` names the meshes whose faces came apart in it.
+    `hot_spots` are the (x, y, radius) of places where crowds gather. Of a Mitsuba scene, `files`
+    lists what was read, `unread` says what could not be, and `unwelded` names the meshes whose
+    faces came apart in their file.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Building:
     hot_spots: tuple[tuple[float, float, float], ...] = ()
     movable: tuple[str, ...] = ()
     changes: Mapping[str, Change] = field(default_factory=dict, repr=False)
+    files: tuple[Path, ...] = field(default=(), repr=False)
     unread: tuple[str, ...] = ()
     unwelded: tuple[str, ...] = ()
 
@@ -78,7 +80,11 @@ class Building:
         """Write `scene.xml` and `meshes/*.ply` into a folder, and return the path of the XML."""
         if self.problems:
             raise SceneError("\n".join(self.problems))
-        return export.write_scene(self.parts, Path(folder))
+        folder = Path(folder)
+        taken = {(folder / "scene.xml").resolve(), (folder / "meshes").resolve()}
+        if any(file in taken or file.parent in taken for file in self.files):
+            raise SceneError(f"{folder} holds the scene's own files. Write to another folder.")
+        return export.write_scene(self.parts, folder)
 
     def with_scattering(self, default: float) -> "Building":
         """For diffuse tracing: materials scatter as the file states, or else by `default`."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scenes.materials import Material, plain_name
+from scenes.materials import Material
 from scenes.mesh import Part
 
 # The last word of a shape's id keeps `Part.solid`, for which Mitsuba has no field.
@@ -18,9 +18,9 @@ SOLID_SUFFIX = {True: "-solid", False: "-hollow", None: ""}
 def write_scene(parts: Sequence[Part], folder: Path) -> Path:
     (folder / "meshes").mkdir(parents=True, exist_ok=True)
     scene = ET.Element("scene", version="2.1.0")
-    # Sionna discards the scattering coefficient of a material whose id starts with `itu_`.
+    # Number first: Sionna discards the scattering coefficient of an id like `mat-itu_wood`.
     ids = {
-        material: f"mat-{_slug(plain_name(material.name))}-{number}".replace("-itu", "-_itu")
+        material: f"mat-{number}-{_slug(material.name)}"
         for number, material in enumerate(dict.fromkeys(part.material for part in parts))
     }
     for material, name in ids.items():

@@ -33,11 +33,15 @@ def load_building(
     mapping, frame = _mapping(materials or {}), _frame(scale, up)
     built_in = Path(__file__).parent / "data" / f"{source}.yaml"
     path = built_in if source in BUILT_IN else Path(source).expanduser()
-    # The readers are imported here because pydantic and trimesh are slow to load.
+    # The readers are imported here to keep `import scenes` quick.
     if path.suffix.lower() in (".yaml", ".yml"):
         from scenes.from_yaml import read_yaml
 
         return read_yaml(path, mapping, frame)
+    if path.suffix.lower() == ".xml":
+        from scenes.from_xml import read_xml
+
+        return read_xml(path, mapping, frame)
     raise SceneError(
         f"'{source}' is neither a built-in building ({', '.join(BUILT_IN)}) nor a scene file. "
         "Set scene.geometry to a Mitsuba .xml or a .yaml file."

@@ -1,6 +1,7 @@
 """Radio materials, and the names that people give them."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -62,17 +63,24 @@ class Material:
 
 
 def plain_name(name: str) -> str:
-    """`mat-ITU_Concrete.001` as `concrete`; the result is also a valid config key."""
-    words = re.sub(r"[\W_]+", "_", re.sub(r"\.\d+$", "", name.strip()).casefold()).strip("_")
+    """`mat-ITU_Béton.001` as `beton_001`, which can be typed as a config key."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    words = re.sub(r"[\W_]+", "_", unaccented).strip("_")
     return re.sub(r"^(mat_)?(itu_)?", "", words) or "unnamed"
+
+
+def base_name(name: str) -> str:
+    """The plain name without the number that Blender gives to copies."""
+    return re.sub(r"_\d+$", "", plain_name(name))
 
 
 def itu_name(name: str) -> str | None:
     """The ITU material that a name spells, if any."""
-    plain = re.sub(r"_\d+$", "", plain_name(name))
-    return plain if plain in ITU_BANDS_GHZ else None
+    return base_name(name) if base_name(name) in ITU_BANDS_GHZ else None
 
 
 def mapped_name(names: tuple[str, ...], mapping: Mapping[str, str]) -> str | None:
     """What `scene.materials` makes of the first of these names that it mentions."""
-    return next((mapping[key] for key in map(plain_name, names) if key in mapping), None)
+    keys = (key for name in names for key in (plain_name(name), base_name(name)))
+    return next((mapping[key] for key in keys if key in mapping), None)

@@ -68,7 +68,8 @@ def footprints(parts: Sequence[Part], z: float) -> Segments:
     )
     if blocked.is_empty:
         return np.empty((0, 2, 2))
-    return segments_of(shapely.simplify(blocked, 1e-5).boundary)
+    # Holes run against their outlines, as plotting libraries expect.
+    return segments_of(shapely.orient_polygons(shapely.simplify(blocked, 1e-5)).boundary)
 
 
 def _grown(shape: shapely.Geometry | np.ndarray, distance: float) -> shapely.Geometry:

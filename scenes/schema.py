@@ -54,7 +54,7 @@ class Opening(Entry):
     along: Span
     z: Span
     material: str | None = None
-    count: int = Field(1, ge=1, le=MAX_OPENINGS)
+    count: int = Field(default=1, ge=1, le=MAX_OPENINGS)
     step: float = 0.0
 
 
@@ -87,7 +87,7 @@ class Pillar(Entry):
     at: tuple[float, float]
     width: Positive
     z: Span
-    sides: int = Field(4, ge=3, le=64)
+    sides: int = Field(default=4, ge=3, le=64)
 
 
 class Stairs(Entry):
@@ -123,7 +123,7 @@ class Object(Entry):
 class MaterialEntry(Entry):
     itu: str
     thickness: Positive = DEFAULT_THICKNESS
-    scattering: float | None = Field(None, ge=0, le=1)
+    scattering: float | None = Field(default=None, ge=0, le=1)
 
 
 class RailEntry(Entry):

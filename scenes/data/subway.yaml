@@ -40,7 +40,7 @@ objects:
         - {sides: [west, east], along: [8, 11.5], z: [-1.1, 3.2]}
   pillars:
     material: concrete
-    pillar: {at: [7.5, 4.9], width: 0.7, z: [0, 4.2]}
+    pillar: {at: [7.55, 4.9], width: 0.7, z: [0, 4.2]}
     repeat: {count: 6, step: [4.5, 0, 0]}
   stairs:
     material: stone

@@ -1,0 +1,97 @@
+"""The floor plan: a building cut at the users' height, with the rail and the user area."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
+
+from scenes import Area, Building, Rail
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+RAIL_COLOUR, AREA_COLOUR, GLASS_COLOUR = "#D55E00", "#0072B2", "#56B4E9"
+# Without users, cut a standing person's height above the lowest surface.
+DEFAULT_HEIGHT = 1.5
+
+
+def draw_floor(ax: Axes, building: Building | None, rail: Rail | None, area: Area | None) -> None:
+    """Draw the plan over whatever the axes hold. Its artists are labelled for a legend."""
+    if building is not None and building.parts:
+        lo, hi = building.bounds
+        ax.update_datalim([lo[:2], hi[:2]])
+        _draw_building(ax, building, area.height if area else lo[2] + DEFAULT_HEIGHT)
+    if area is not None:
+        ax.add_patch(
+            Rectangle(
+                (area.x[0], area.y[0]),
+                area.x[1] - area.x[0],
+                area.y[1] - area.y[0],
+                fill=False,
+                edgecolor=AREA_COLOUR,
+                linestyle="--",
+                linewidth=1.2,
+                path_effects=_halo(1.2),
+                label=f"user area, z = {area.height:g} m",
+                zorder=2.3,
+            )
+        )
+    if rail is not None:
+        ax.plot(
+            *np.transpose([rail.start, rail.end])[:2],
+            color=RAIL_COLOUR,
+            linewidth=2,
+            marker="s",
+            markersize=5,
+            markevery=[0],
+            path_effects=_halo(2),
+            label=f"rail, z = {rail.start[2]:g} m (square: start)",
+            zorder=2.4,
+        )
+    ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    # An image or a mesh pins the limits to itself, which would crop the walls around it.
+    ax.use_sticky_edges = False
+    ax.margins(0.02)
+    ax.autoscale()
+
+
+def save_floor_plan(
+    path: str | Path, building: Building | None, rail: Rail | None, area: Area | None
+) -> None:
+    """Write the plan with a legend, in the format that the path's suffix names."""
+    figure = Figure(figsize=(10, 6), layout="compressed")
+    ax = figure.add_subplot(title=building.name.replace("$", r"\$") if building else "")
+    draw_floor(ax, building, rail, area)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=150, bbox_inches="tight")
+
+
+def _halo(linewidth: float) -> list:
+    """A white edge keeps a line visible over any colour of a heat map."""
+    return [withStroke(linewidth=linewidth + 1.4, foreground="white")]
+
+
+def _draw_building(ax: Axes, building: Building, z: float) -> None:
+    if len(edges := building.footprints(z)):
+        starts_ring = np.r_[True, (edges[1:, 0] != edges[:-1, 1]).any(axis=1)]
+        rings = np.split(edges, np.flatnonzero(starts_ring)[1:])
+        closed = (Outline(np.vstack([ring[:, 0], ring[0, 0]]), closed=True) for ring in rings)
+        outline = Outline.make_compound_path(*closed)
+        ax.add_patch(PathPatch(outline, facecolor="0.75", linewidth=0, label="obstacle", zorder=2))
+
+    # One white layer under all walls, so that no wall's halo cuts into its neighbour.
+    ax.add_collection(
+        LineCollection(list(building.section(z)), colors="white", linewidths=2.4, zorder=2.1)
+    )
+    glass = tuple(part for part in building.parts if part.material.itu == "glass")
+    opaque = tuple(part for part in building.parts if part not in glass)
+    for label, parts, colour in ("wall", opaque, "0.1"), ("glass", glass, GLASS_COLOUR):
+        if len(segments := Building(label, parts).section(z)):
+            lines = LineCollection(list(segments), colors=colour, linewidths=1.3, label=label)
+            lines.set_zorder(2.2)
+            ax.add_collection(lines)

@@ -1,0 +1,203 @@
+"""What is wrong with a scene, found before tracing and without the tracer."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import shapely
+from jaxtyping import Bool, Float
+
+from scenes.building import Building
+from scenes.layout import Area, Rail
+from scenes.materials import ITU_BANDS_GHZ, Material
+from scenes.mesh import ROOM_SIZE, normals
+from scenes.obstacles import CLEARANCE
+from scenes.slicing import floor_and_ceiling
+
+_RAIL_KEYS = "scene.rail.start and scene.rail.end"
+_AREA_KEYS = "scene.area.x, scene.area.y and scene.area.height"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An error cannot be traced rightly; a warning can, but may not be what was meant."""
+
+    level: Literal["error", "warning"]
+    message: str
+
+
+def check_scene(
+    building: Building, rail: Rail | None, area: Area | None, *, frequency: float, diffraction: bool
+) -> list[Finding]:
+    """Everything that is wrong with a scene at a frequency in Hz, errors first."""
+    findings = [Finding("error", problem) for problem in building.problems]
+    findings += _materials(building, frequency)
+    if diffraction and building.unwelded:
+        findings.append(_unwelded(building.unwelded))
+    if rail is None:
+        findings.append(Finding("error", f"There is no rail. Set {_RAIL_KEYS} to [x,y,z]."))
+    if area is None:
+        findings.append(Finding("error", f"There is no user area. Set {_AREA_KEYS}."))
+    if building.parts:
+        findings += _geometry(building, rail, area)
+    elif not building.unread:
+        findings.append(Finding("error", "The scene has no surfaces. Check scene.geometry."))
+    return sorted(findings, key=lambda finding: finding.level != "error")
+
+
+def _materials(building: Building, frequency: float) -> Iterator[Finding]:
+    ghz = frequency / 1e9
+    fitting = [itu for itu in ("concrete", "wood") if Material(itu, itu).defined_at(frequency)]
+    undefined = {
+        part.material.name: itu
+        for part in building.parts
+        if (itu := part.material.itu) and not part.material.defined_at(frequency)
+    }
+    for name, itu in undefined.items():
+        bands = " and ".join(f"{lo:g} to {hi:g}" for lo, hi in ITU_BANDS_GHZ[itu])
+        swap = f", or replace it, as in scene.materials.{name}={fitting[0]}" if fitting else ""
+        yield Finding(
+            "error",
+            f"The material '{name}' (ITU {itu}) is defined for {bands} GHz, not at {ghz:g} GHz. "
+            f"Change radio.frequency, which is in Hz{swap}.",
+        )
+
+
+def _unwelded(names: tuple[str, ...]) -> Finding:
+    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+    return Finding(
+        "warning",
+        f"These meshes are unwelded, so plain Sionna RT would miss their edges: "
+        f"{', '.join(names[:5])}{more}. The copy that is traced is welded where corners coincide, "
+        "so trace.diffraction works there. To close wider gaps, use Merge by Distance in Blender.",
+    )
+
+
+def _geometry(building: Building, rail: Rail | None, area: Area | None) -> Iterator[Finding]:
+    frame = [*_units(building), *_up_axis(building, area)]
+    yield from frame
+    # In the wrong frame, or with meshes missing, complaints about positions would mislead.
+    if building.unread or any(finding.level == "error" for finding in frame):
+        return
+    roofed = _roofed(building)
+    if not roofed or not _walled(building):
+        yield Finding(
+            "warning",
+            f"The scene is open: it {'has few walls' if roofed else 'lacks a ceiling or a floor'}, "
+            "so rays escape and reflections are fewer than indoors. If that is not meant, add the "
+            "missing surfaces to scene.geometry.",
+        )
+    if rail:
+        yield from _rail(building, rail, roofed)
+    if area:
+        yield from _area(building, area, roofed)
+
+
+def _units(building: Building) -> Iterator[Finding]:
+    size = np.ptp(building.bounds, axis=0)
+    measures = f"The building measures {' × '.join(f'{side:g}' for side in size)} m"
+    if size.min() > 1000:
+        yield Finding(
+            "error", f"{measures}, so it is likely in millimetres. Set scene.scale=0.001."
+        )
+    elif size.min() > 150:
+        yield Finding("warning", f"{measures}. If it is in centimetres, set scene.scale=0.01.")
+    elif size.max() < 1:
+        yield Finding("warning", f"{measures}. Set scene.scale to the file's unit in metres.")
+    elif np.abs(building.bounds.mean(axis=0)).max() > 1e4:
+        yield Finding(
+            "warning",
+            "The building is over 10 km from the origin, where the tracer's single precision "
+            "errs by a millimetre or more. Move it to the origin in scene.geometry.",
+        )
+
+
+def _up_axis(building: Building, area: Area | None) -> Iterator[Finding]:
+    lo, hi = building.bounds
+    length, depth, height = hi - lo
+    facing = np.abs(normals(building.triangles)) / 2
+    at_lowest_y = building.triangles[..., 1].max(axis=1) <= lo[1] + depth / 4
+    floor_along_y = facing[at_lowest_y, 1].sum() > length * height / 2
+    if floor_along_y and height > 1.25 * depth and facing[:, 1].sum() > facing[:, 2].sum():
+        # A tall, narrow hall looks the same; only users who miss the building settle it.
+        astray = area is not None and depth > 0 and not lo[2] < area.height < hi[2]
+        yield Finding(
+            "error" if astray else "warning",
+            f"The building is likely Y-up: it spans {depth:g} in y and {height:g} in z, and its "
+            "largest surfaces face along y. If so, set scene.up=y.",
+        )
+
+
+def _roofed(building: Building) -> bool:
+    """Whether a good share of the plan has a storey between its lowest and highest surface."""
+    lo, hi = building.bounds
+    share = (np.indices((16, 16)).reshape(2, -1).T + 0.5) / 16
+    xy = lo[:2] + share * (hi - lo)[:2]
+    highest = floor_and_ceiling(building.triangles, xy, np.inf)[0]
+    lowest = floor_and_ceiling(building.triangles, xy, -np.inf)[1]
+    return bool(np.mean(highest - lowest >= ROOM_SIZE) > 0.25)
+
+
+def _walled(building: Building) -> bool:
+    lo, hi = building.bounds
+    corners = building.section((lo[2] + hi[2]) / 2).reshape(-1, 2)
+    return bool(shapely.MultiPoint(corners).convex_hull.area > (hi - lo)[:2].prod() / 4)
+
+
+def _outside(
+    building: Building, xyz: Float[np.ndarray, "point 3"], roofed: bool
+) -> Bool[np.ndarray, " point"]:
+    floor, ceiling = floor_and_ceiling(building.triangles, xyz[:, :2], xyz[0, 2])
+    return np.isinf(floor) | roofed & np.isinf(ceiling)
+
+
+def _extent(building: Building) -> str:
+    spans = zip("xyz", *building.bounds, strict=True)
+    return ", ".join(f"{axis} {lo:g} to {hi:g}" for axis, lo, hi in spans) + " m"
+
+
+def _rail(building: Building, rail: Rail, roofed: bool) -> Iterator[Finding]:
+    # Steps shorter than the clearance cannot skip a wall.
+    along = np.linspace(0, rail.length, int(min(2 * rail.length / CLEARANCE, 1e6)) + 2)
+    blocked = along[building.inside_obstacle(rail.xyz(along))]
+    if len(blocked):
+        where = ", ".join(f"{value:.2f}" for value in rail.xyz(blocked[0]))
+        yield Finding(
+            "error",
+            f"The rail is inside or flush with a wall or another object, first at ({where}), "
+            f"{blocked[0]:.2f} m from its start. Move {_RAIL_KEYS} so that all of it is more "
+            f"than {100 * CLEARANCE:g} cm from every surface.",
+        )
+    elif (outside := _outside(building, rail.xyz(along[:: len(along) // 200 + 1]), roofed)).any():
+        yield Finding(
+            "warning",
+            f"{_share(outside)} of the rail is outside the building ({_extent(building)}). "
+            f"If that is not meant, correct {_RAIL_KEYS}.",
+        )
+
+
+def _area(building: Building, area: Area, roofed: bool) -> Iterator[Finding]:
+    x, y = (
+        lo + area.step * np.linspace(0, count - 1, min(count, 64)).round()
+        for (lo, _), count in zip((area.x, area.y), area.shape, strict=True)
+    )
+    users = area.xyz(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+    lo, hi = building.bounds
+    apart = (users.min(axis=0) > hi).any() or (users.max(axis=0) < lo).any()
+    if (outside := _outside(building, users, roofed)).any():
+        yield Finding(
+            "error" if roofed and apart else "warning",
+            f"{_share(outside)} of the user area is outside the building ({_extent(building)}). "
+            f"Check {_AREA_KEYS}.",
+        )
+    if (blocked := building.inside_obstacle(users)).mean() > 0.5:
+        yield Finding(
+            "error" if blocked.all() else "warning",
+            f"{_share(blocked)} of the user area is inside obstacles or on a surface. Check "
+            f"{_AREA_KEYS}; if a room is taken for an obstacle, end its mesh's name in '_hollow'.",
+        )
+
+
+def _share(flags: Bool[np.ndarray, " point"]) -> str:
+    return "All" if flags.all() else f"About {np.clip(flags.mean(), 0.01, 0.99):.0%}"
