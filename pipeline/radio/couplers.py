@@ -26,14 +26,22 @@ class CouplerShape:
     def field(
         self, azimuth: Float[np.ndarray, " *batch"], zenith: Float[np.ndarray, " *batch"]
     ) -> Complex[np.ndarray, " *batch"]:
-        offsets = np.reshape(self.couplers, (-1, 2))
-        fed, *passive = excitation(offsets)
-        x, y = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth)
-        total = np.full(np.shape(x), fed)
-        for (dx, dy), weight in zip(offsets, passive, strict=True):
-            # A wire nearer to the far point has the shorter path, so its phase leads.
-            total += weight * np.exp(2j * np.pi * (dx * x + dy * y))
-        return dipole_field(zenith) * total
+        return far_field(np.reshape(self.couplers, (-1, 2)), azimuth, zenith)
+
+
+def far_field(
+    couplers: Float[np.ndarray, "*#batch coupler 2"],
+    azimuth: Float[np.ndarray, " *#batch"],
+    zenith: Float[np.ndarray, " *#batch"],
+    reactance: float = 0.0,
+) -> Complex[np.ndarray, " *batch"]:
+    """Its square is the gain over an isotropic antenna; its phase is the fed current's."""
+    current, feed = currents(couplers, reactance)
+    x, y = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth)
+    # A wire nearer to the far point has the shorter path, so its phase leads.
+    lead = 2 * np.pi * (couplers[..., 0] * x[..., None] + couplers[..., 1] * y[..., None])
+    total = 1 + np.einsum("...c,...c->...", current[..., 1:], np.exp(1j * lead))
+    return np.sqrt(4 * _OHMS / feed.real) * dipole_field(zenith) * total
 
 
 def dipole_field(zenith: Float[np.ndarray, " *batch"]) -> Float[np.ndarray, " *batch"]:
@@ -58,20 +66,16 @@ def wire_distances(
 
 
 def currents(
-    couplers: Float[np.ndarray, "*batch coupler 2"],
+    couplers: Float[np.ndarray, "*batch coupler 2"], reactance: float = 0.0
 ) -> tuple[Complex[np.ndarray, "*batch wire"], Complex[np.ndarray, " *batch"]]:
-    """Each wire's current for 1 A in the fed one, and the impedance at the feed in ohms."""
+    """Each wire's current for 1 A in the fed one, and the impedance at the feed in ohms.
+
+    `reactance` detunes every wire by that many ohms, as a slightly different length would.
+    """
     distance = wire_distances(couplers)
     own = np.eye(distance.shape[-1], dtype=bool)
-    impedance = np.where(own, SELF_IMPEDANCE, mutual_impedance(np.where(own, 1.0, distance)))
+    impedance = mutual_impedance(np.where(own, 1.0, distance))
+    impedance[..., own] = SELF_IMPEDANCE + 1j * reactance
     # An unloaded coupler is a short circuit: only the fed wire has a voltage across it.
     per_volt = np.linalg.solve(impedance, own[0].astype(complex))
     return per_volt / per_volt[..., :1], 1 / per_volt[..., 0]
-
-
-def excitation(
-    couplers: Float[np.ndarray, "*batch coupler 2"],
-) -> Complex[np.ndarray, "*batch wire"]:
-    """The currents, scaled so that the squared field is the gain over an isotropic antenna."""
-    current, feed = currents(couplers)
-    return current * np.sqrt(4 * _OHMS / feed.real)[..., None]

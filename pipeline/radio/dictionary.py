@@ -15,11 +15,11 @@ from scipy.constants import speed_of_light
 
 from pipeline.errors import InputError
 from pipeline.radio.couplers import CouplerShape
+from pipeline.radio.layouts import MAX_PATTERNS, best_layouts
 from pipeline.radio.sector import SectorShape
 from pipeline.radio.sphere import AZIMUTHS, ZENITHS
 
 KINDS = ("couplers", "omni", "directive", "rotations", "tr38901")
-MAX_PATTERNS = 32
 
 # Three couplers in an arc behind the fed dipole: one beam towards +y.
 _BEAM = CouplerShape(((0.0, -0.2), (-0.35, -0.05), (0.35, -0.05)))
@@ -93,7 +93,7 @@ def make_dictionary(kind: str = "couplers", patterns: int = 14) -> Dictionary:
     check_count(patterns)
     match kind:
         case "couplers":
-            return rotations(kind, _BEAM, patterns)
+            return Dictionary(kind, best_layouts(patterns), (0.0,) * patterns)
         case "omni":
             return rotations(kind, CouplerShape(), 1)
         case "directive":

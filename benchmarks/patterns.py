@@ -1,0 +1,75 @@
+"""The closed form against NEC2, and what the chosen layouts earn over simpler dictionaries."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+
+from pipeline.radio.couplers import CouplerShape
+from pipeline.radio.dictionary import Dictionary, make_dictionary, rotations
+from pipeline.radio.layouts.ensemble import Ensemble, draw_ensemble
+from pipeline.radio.rate import sum_rates
+from pipeline.radio.selection import select_patterns
+
+_REFERENCES = Path(__file__).parents[1] / "tests/pipeline/radio/data"
+_HELD_OUT_SEED = 1  # The search for layouts uses seed 0.
+
+
+def measure(halls: int = 60) -> list[tuple[str, str, str]]:
+    """Rows of (what, target, measured)."""
+    rows = [
+        (f"gain against NEC2, top 10 dB, {what}", "≤ 0.5 dB", f"{_nec2_error_db(name):.2f} dB")
+        for what, name in [
+            ("reference layouts", "coupler_gain_nec2.json"),
+            ("the 14 default layouts", "coupler_field_nec2.json"),
+        ]
+    ]
+    ensemble = draw_ensemble(np.random.default_rng(_HELD_OUT_SEED), halls)
+    default = make_dictionary()
+    ours = rates(default, ensemble)
+    rows.append((f"rate of the default, {halls} held-out halls", "", f"{ours.mean():.1f} bit/s/Hz"))
+    rivals = {kind: make_dictionary(kind) for kind in ("rotations", "omni", "tr38901")}
+    rivals["rotations of its own strongest beam"] = _strongest_beam_rotated(default)
+    for name, rival in rivals.items():
+        gain = ours - rates(rival, ensemble)
+        error = gain.std(ddof=1) / np.sqrt(halls)
+        target = "> 0" if name in ("rotations", "omni") else ""
+        rows.append((f"gain over {name}", target, f"{gain.mean():+.2f} ± {error:.2f} bit/s/Hz"))
+    return rows
+
+
+def rates(
+    dictionary: Dictionary, ensemble: Ensemble, draws: int = 32
+) -> Float[np.ndarray, " hall"]:
+    """Ergodic sum rates, judged on other draws than those that chose the patterns."""
+    rng = np.random.default_rng(0)
+    result = []
+    for snr, azimuth, zenith in zip(ensemble.snr, ensemble.azimuth, ensemble.zenith, strict=True):
+        rays = np.sqrt(snr) * np.exp(2j * np.pi * rng.random((2 * draws, *snr.shape)))
+        w = np.einsum("dakl,aklp->dapk", rays, dictionary.field(azimuth, zenith), optimize=True)
+        patterns = select_patterns(w[:draws]).patterns
+        result.append(sum_rates(w[draws:, np.arange(len(patterns)), patterns]).mean())
+    return np.array(result)
+
+
+def _strongest_beam_rotated(dictionary: Dictionary) -> Dictionary:
+    horizon = np.abs(dictionary.table[90])
+    azimuth, pattern = np.unravel_index(horizon.argmax(), horizon.shape)
+    turned = rotations("rotations", dictionary.shapes[pattern], len(dictionary))
+    return turned.rotated(-np.radians(azimuth))
+
+
+def _nec2_error_db(name: str) -> float:
+    reference = json.loads((_REFERENCES / name).read_text(encoding="utf-8"))
+    azimuth, errors = np.radians(reference["azimuth_deg"]), []
+    for case in reference["cases"]:
+        shape, gain = CouplerShape(case["couplers_xy_wavelengths"]), np.array(case["gain_dbi"])
+        ours = 20 * np.log10(np.abs(shape.field(azimuth, np.radians(case["zenith_deg"]))))
+        errors.append(np.abs(ours - gain)[gain >= gain.max() - 10].max())
+    return max(errors)
+
+
+if __name__ == "__main__":
+    for row in measure():
+        print(" | ".join(row))
