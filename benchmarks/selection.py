@@ -44,7 +44,7 @@ def make_problem(seed: int, shape: tuple[int, int, int, int], level_db: float) -
     power = 10 ** (rng.normal(level_db, 6, (antennas, users, 1)) / 10)
     amplitude = np.sqrt(power * rng.dirichlet(np.ones(3), (antennas, users)))
     phase = np.exp(2j * np.pi * rng.random((draws, *rays)))
-    return np.einsum("dnkr,nkru->dnuk", amplitude * phase, field)
+    return np.einsum("dnkr,nkru->dnuk", amplitude * phase, field, order="C")
 
 
 def exhaustive_rate(w: Problem) -> float:

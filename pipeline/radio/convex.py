@@ -12,7 +12,7 @@ from pipeline.errors import InputError
 def solve_convex(
     w: Complex[np.ndarray, "draw antenna pattern user"],
     *,
-    accuracy: float = 1e-4,
+    accuracy: float = 1e-3,
     time_limit: float = 600.0,
 ) -> tuple[Float[np.ndarray, "antenna pattern"], float]:
     """The paper's v* and the relaxed optimum in bit/s/Hz, to SCS's own `accuracy`.

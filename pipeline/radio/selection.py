@@ -131,17 +131,18 @@ def _is_fast(solver: str) -> bool:
 def _checked(w: Candidates) -> Candidates:
     wanted = "Give a complex array [draw, antenna, pattern, user]"
     try:
-        w = np.asarray(w, complex)
+        w = np.asarray(w, complex, order="C")
     except (TypeError, ValueError):
         raise InputError(f"w is not an array of numbers. {wanted}.") from None
     if w.ndim != 4 or not w.size:
         raise InputError(f"w has shape {w.shape}. {wanted} with no empty axis.")
-    if not (finite := np.isfinite(w)).all():
+    largest = max(w.view(float).max(), -w.view(float).min())
+    if not np.isfinite(largest):
         raise InputError(
-            f"w holds NaN or infinity, first at {np.argwhere(~finite)[0].tolist()}. "
+            f"w holds NaN or infinity, first at {np.argwhere(~np.isfinite(w))[0].tolist()}. "
             "Give a link that has no path the value 0."
         )
-    if (largest := np.abs(w).max()) > _LARGEST_AMPLITUDE:
+    if largest > _LARGEST_AMPLITUDE:
         raise InputError(
             f"w reaches {20 * np.log10(largest):.0f} dB above the noise. "
             "Scale it by the square root of transmit power over noise power, both linear."
