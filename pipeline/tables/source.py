@@ -1,0 +1,140 @@
+"""From a file to text or to worksheet rows, within limits on size."""
+
+import codecs
+import re
+import warnings
+import zipfile
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from pipeline.errors import InputError
+
+MAX_BYTES = 32_000_000
+MAX_ROWS = 200_000
+MAX_COLUMNS = 1024
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_OTHER_KINDS = {
+    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
+    b"\x93NUMPY": "a binary NumPy array",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF": "a PDF document",
+    b"MATLAB 5": "a MATLAB file",
+}
+_FIX = "Save it as CSV or .xlsx."
+
+
+class Row(NamedTuple):
+    """`number` counts from 1, as an editor or a spreadsheet shows it."""
+
+    number: int
+    cells: list[str]
+
+
+def is_workbook(path: Path) -> bool:
+    return _read_bytes(path, 4) == b"PK\x03\x04"
+
+
+def read_text(path: Path) -> str:
+    """Decoded, with every line ending as a newline."""
+    data = _read_bytes(path)
+    for start, kind in _OTHER_KINDS.items():
+        if data.startswith(start):
+            raise InputError(f"{path} is {kind}. {_FIX}")
+    text = _decode(data, path).rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if re.search("[\x00-\x08]", text):
+        raise InputError(f"{path} holds binary data, not text. {_FIX}")
+    if not text.strip():
+        raise InputError(f"{path} is empty. Save or copy it again.")
+    _check_rows(text.count("\n"), path)
+    return text.replace("\ufeff", "")
+
+
+def read_sheets(path: Path) -> dict[str, list[Row]]:
+    """The filled rows of each visible sheet. A formula gives the value that was last saved."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            _check_size(sum(member.file_size for member in archive.infolist()), path, " unpacked")
+        return _load_sheets(path)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise.
+        raise InputError(f"{path} is cut off, damaged or no Excel workbook. {_FIX}") from error
+
+
+def _load_sheets(path: Path) -> dict[str, list[Row]]:
+    from openpyxl import load_workbook
+
+    sheets: dict[str, list[Row]] = {}
+    # An open file, so that the content counts and not the suffix. Warnings are about styles.
+    with (
+        path.open("rb") as file,
+        warnings.catch_warnings(action="ignore"),
+        closing(load_workbook(file, read_only=True, data_only=True)) as book,
+    ):
+        for sheet in book.worksheets:
+            if sheet.sheet_state != "visible":
+                continue
+            sheet.reset_dimensions()  # Some writers state them wrongly.
+            rows = sheets[sheet.title] = []
+            for number, values in enumerate(sheet.values, start=1):
+                _check_rows(number, path)
+                if values.count(None) < len(values):
+                    check_columns(len(values), number, path)
+                    rows.append(Row(number, ["" if v is None else str(v).strip() for v in values]))
+    return sheets
+
+
+def _read_bytes(path: Path, count: int = -1) -> bytes:
+    try:
+        if not path.is_file():
+            cause = "is not a file" if path.exists() else "does not exist"
+            raise InputError(f"{path} {cause}. Give the path of a file, from {Path.cwd()}.")
+        _check_size(path.stat().st_size, path)
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    # UTF-16 without a mark shows as a zero in every other byte.
+    for name, high_bytes in [("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2])]:
+        if not encoding and high_bytes.count(0) > 0.7 * len(high_bytes):
+            encoding = name
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{path} is cut off or is not {encoding} text. {_FIX}") from error
+        # Another code page would change only names: digits and separators are the same in all.
+        return data.decode("cp1252", errors="replace")
+
+
+def _check_size(size: int, path: Path, state: str = "") -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{path} has {size / 1e6:.1f} MB{state}; the limit is {MAX_BYTES / 1e6:.0f} MB. "
+            "Keep only the rows and columns that you need."
+        )
+
+
+def _check_rows(count: int, path: Path) -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"{path} has more than {MAX_ROWS:,} rows. Thin it out or split it.")
+
+
+def check_columns(count: int, row: int, path: Path) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(
+            f"{path}, row {row} has more than {MAX_COLUMNS} columns. Give one entry per row."
+        )
