@@ -19,11 +19,13 @@ from scenes.yaml_text import read_document
 def read_yaml(path: Path, mapping: Mapping[str, str], frame: Float[np.ndarray, "3 3"]) -> Building:
     """`frame` takes the shapes' coordinates to metres with z up."""
     document = read_document(path)
-    declared = {name.casefold(): entry for name, entry in document.materials.items()}
+    declared = {plain_name(name): entry for name, entry in document.materials.items()}
+    if len(declared) < len(document.materials):
+        raise SceneError(f"{path}: two `materials` are spellings of one name. Rename one.")
     triangle_count = 0
 
     def material(name: str) -> Material:
-        entry = declared.get(name.casefold(), schema.MaterialEntry(itu=name))
+        entry = declared.get(plain_name(name), schema.MaterialEntry(itu=name))
         itu = mapped_name((name, entry.itu), mapping) or itu_name(entry.itu)
         return Material(plain_name(name), itu, entry.thickness, stated_scattering=entry.scattering)
 
