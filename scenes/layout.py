@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
 from scenes.errors import SceneError
@@ -90,6 +90,11 @@ class Area:
     def grid(self) -> Float[np.ndarray, "x y 2"]:
         return np.stack(np.meshgrid(self.grid_x, self.grid_y, indexing="ij"), axis=-1)
 
+    def holds(self, xy: Float[np.ndarray, "*batch 2"]) -> Bool[np.ndarray, "*batch"]:
+        """Whether floor positions lie in the rectangle, give or take a micrometre."""
+        low, high = np.transpose([self.x, self.y])
+        return ((xy >= low - 1e-6) & (xy <= high + 1e-6)).all(axis=-1)
+
     def xyz(self, xy: ArrayLike) -> Float[np.ndarray, "*batch 3"]:
         """Floor positions lifted to the users' height."""
         xy = np.asarray(xy, float)
@@ -107,7 +112,7 @@ def _numbers(values: ArrayLike, key: str, form: str) -> tuple[float, ...]:
     except (TypeError, ValueError):
         array = np.empty(0)
     if array.shape != (form.count(",") + 1,) or not np.isfinite(array).all():
-        raise SceneError(f"{key} is {values}. Write {key}=[{form}], in metres.")
+        raise SceneError(f"{key} is {values!r}. Write {key}=[{form}], in metres.")
     return tuple(array.tolist())
 
 

@@ -1,0 +1,1 @@
+"""The digital agent: labels, the surrogate's features, placement and its baselines."""

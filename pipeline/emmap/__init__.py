@@ -1,0 +1,1 @@
+"""The EM map: trace, cluster, build and look up."""

@@ -1,0 +1,197 @@
+"""The large-system formula for the ergodic sum rate, and the searches that it makes cheap.
+
+For independent entries with mean SNRs g[n, k] (Hachem, Loubaton and Najim, 2007), in nats,
+
+    R = Σₖ ln(1 + Σₙ g tₙ) + Σₙ ln(1 + Σₖ g sₖ) − Σₙₖ g tₙ sₖ,
+
+where tₙ = 1 / (1 + Σₖ g sₖ) and sₖ = 1 / (1 + Σₙ g tₙ). Here sₖ is user k's MMSE, so a further
+antenna is worth about ln(1 + Σₖ g sₖ): that picks its pattern, and proposes where it should go.
+"""
+
+import math
+
+import numpy as np
+from jaxtyping import Bool, Float, Float32, Int
+from numba import njit
+
+_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+
+_SWEEPS, _STEPS_PER_SWEEP, _FINAL_STEPS = 3, 3, 12
+
+
+def formula_rates(
+    snr: Float32[np.ndarray, "set row pattern user"],
+    row: Int[np.ndarray, "placement antenna"],
+    part: Float[np.ndarray, "placement antenna"],
+) -> tuple[
+    Float[np.ndarray, "set placement"],
+    Int[np.ndarray, "set placement antenna"],
+    Float[np.ndarray, "set placement antenna user"],
+]:
+    """Rates in bit/s/Hz, the patterns that give them, and their derivatives by the SNRs.
+
+    An antenna stands `part` of the way from `row` to the next row.
+    """
+    shape = (len(snr), *row.shape)
+    rates, patterns, slopes = np.empty(shape[:2]), np.empty(shape, int), np.empty((*shape, snr.shape[3]))
+    _rates(snr, row, part, rates, patterns, slopes)
+    return rates, patterns, slopes
+
+
+@_kernel
+def _rates(
+    snr: np.ndarray,
+    row: np.ndarray,
+    part: np.ndarray,
+    rates: np.ndarray,
+    patterns: np.ndarray,
+    slopes: np.ndarray,
+) -> None:
+    sets, rows, choices, users = snr.shape
+    antennas = row.shape[1]
+    options = np.empty((antennas, choices, users), np.float32)
+    g, t, s = np.empty((antennas, users)), np.empty(antennas), np.empty(users)
+    without = np.empty(users, np.float32)
+    for job in range(rates.size):
+        i, p = job // len(row), job % len(row)
+        for k in range(users):
+            s[k] = 1.0
+        for n in range(antennas):
+            below, above = snr[i, row[p, n]], snr[i, min(row[p, n] + 1, rows - 1)]
+            for u in range(choices):
+                for k in range(users):
+                    options[n, u, k] = below[u, k] + np.float32(part[p, n]) * (above[u, k] - below[u, k])
+            for k in range(users):  # the start: every antenna with the mean of its patterns
+                g[n, k] = 0.0
+                for u in range(choices):
+                    g[n, k] += options[n, u, k] / choices
+        for _ in range(_SWEEPS):
+            _settle(g, t, s, _STEPS_PER_SWEEP)
+            for n in range(antennas):
+                _take_out(g, t, s, n, without)
+                patterns[i, p, n], _ = _best_pattern(options[n], without)
+                _put_in(g, t, s, n, without, options[n, patterns[i, p, n]])
+        _settle(g, t, s, _FINAL_STEPS)
+        nats = 0.0
+        for k in range(users):
+            nats -= math.log(s[k])
+        for n in range(antennas):
+            load = 0.0
+            for k in range(users):
+                load += g[n, k] * s[k]
+                slopes[i, p, n, k] = t[n] * s[k] / math.log(2)
+            nats += math.log1p(load) - t[n] * load
+        rates[i, p] = nats / math.log(2)
+
+
+@_kernel
+def relocate(
+    snr: Float32[np.ndarray, "set row pattern user"],
+    rail_m: Float[np.ndarray, " row"],
+    allowed: Bool[np.ndarray, "antenna row"],
+    spacing: float,
+    placements: Float[np.ndarray, "placement antenna"],
+    patterns: Int[np.ndarray, "set placement antenna"],
+    movers: Int[np.ndarray, "placement move"],
+    noise: Float[np.ndarray, "placement row"],
+) -> None:
+    """In each placement, move the `movers` in turn to their best rows, in place; -1 ends the list.
+
+    `noise` is added to the rows' worth, in nats, so that proposals differ.
+    """
+    sets, rows, _, users = snr.shape
+    antennas = placements.shape[1]
+    g, t, s = np.empty((sets, antennas, users)), np.empty((sets, antennas)), np.ones((sets, users))
+    without, best = np.empty((sets, users), np.float32), np.empty((rows, sets), np.int64)
+    for p in range(len(placements)):
+        for i in range(sets):
+            for n in range(antennas):
+                row = min(int(placements[p, n] / rail_m[1] + 0.5), rows - 1)
+                for k in range(users):
+                    g[i, n, k] = snr[i, row, patterns[i, p, n], k]
+        for move in range(movers.shape[1]):
+            n = movers[p, move]
+            if n < 0:
+                break
+            for i in range(sets):
+                _settle(g[i], t[i], s[i], _STEPS_PER_SWEEP if move else _FINAL_STEPS)
+                _take_out(g[i], t[i], s[i], n, without[i])
+            goal, most = -1, -1e30
+            for row in range(rows):
+                free = allowed[n, row]
+                for m in range(antennas):
+                    free &= (m == n) | (abs(placements[p, m] - rail_m[row]) > spacing / 2)
+                if not free:
+                    continue
+                worth = noise[p, row]
+                for i in range(sets):
+                    best[row, i], load = _best_pattern(snr[i, row], without[i])
+                    worth += math.log1p(load) / sets
+                if worth > most:
+                    goal, most = row, worth
+            if goal >= 0:
+                placements[p, n] = rail_m[goal]
+                for i in range(sets):
+                    _put_in(g[i], t[i], s[i], n, without[i], snr[i, goal, best[goal, i]])
+
+
+@_kernel
+def _settle(g: np.ndarray, t: np.ndarray, s: np.ndarray, steps: int) -> None:
+    """Iterate towards the fixed point, ending with an `s` that fits `t`."""
+    antennas, users = g.shape
+    for _ in range(steps):
+        sum_t = sum_s = 0.0
+        for n in range(antennas):
+            load = 1.0
+            for k in range(users):
+                load += g[n, k] * s[k]
+            t[n] = 1 / load
+            sum_t += t[n]
+        for k in range(users):
+            sum_s += s[k]
+        # Scaling t up and s down is the slow mode. At the fixed point Σt − Σs = N − K, which
+        # gives that scale at once.
+        excess = antennas - users
+        scale = (excess + math.sqrt(excess * excess + 4 * sum_t * sum_s)) / (2 * sum_t)
+        for k in range(users):
+            s[k] = 1.0
+        for n in range(antennas):
+            t[n] = min(scale * t[n], 1.0)
+            for k in range(users):
+                s[k] += g[n, k] * t[n]
+        for k in range(users):
+            s[k] = 1 / s[k]
+
+
+@njit(forceinline=True, fastmath=True, error_model="numpy")
+def _take_out(g: np.ndarray, t: np.ndarray, s: np.ndarray, n: int, without: np.ndarray) -> None:
+    """The users' MMSEs without antenna n."""
+    for k in range(len(s)):
+        without[k] = 1 / max(1 / s[k] - g[n, k] * t[n], 1.0)
+
+
+@njit(forceinline=True, fastmath=True, error_model="numpy")
+def _put_in(
+    g: np.ndarray, t: np.ndarray, s: np.ndarray, n: int, without: np.ndarray, snr: np.ndarray
+) -> None:
+    for k in range(len(s)):
+        g[n, k], s[k] = snr[k], without[k]
+    for _ in range(2):
+        load = 1.0
+        for k in range(len(s)):
+            load += g[n, k] * s[k]
+        t[n] = 1 / load
+        for k in range(len(s)):
+            s[k] = without[k] / (1 + without[k] * g[n, k] * t[n])
+
+
+@njit(forceinline=True, fastmath=True)
+def _best_pattern(snr: np.ndarray, mmse: np.ndarray) -> tuple[int, float]:
+    best, most = 0, np.float32(-1)
+    for u in range(len(snr)):
+        load = np.float32(0)
+        for k in range(len(mmse)):
+            load += snr[u, k] * mmse[k]
+        if load > most:
+            best, most = u, load
+    return best, most

@@ -1,0 +1,61 @@
+"""`plan.json`: the answer, with everything that its rate rests on."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import TypeAdapter, ValidationError
+
+from pipeline.errors import InputError
+from pipeline.files import write_json
+from pipeline.provenance import plain
+
+VERSION = 1
+_MOST_BYTES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Lengths are in metres unless named otherwise, in the world frame. Rates are in bit/s/Hz."""
+
+    method: str  # what placed the antennas: "surrogate" or "analytic"
+    positions_m: list[float]
+    antennas_xyz: list[list[float]]
+    patterns: list[int]
+    couplers_xy_mm: list[list[list[float]]]
+    users_xyz: list[list[float]]
+    noise_dbm: float
+    rate_bps_hz: dict[str, float]  # predicted, map and traced
+    user_rates_bps_hz: list[float]  # traced, under a linear MMSE receiver
+    baselines: dict[str, float]
+    baseline_positions_m: dict[str, list[float]]
+    judged: dict[str, Any]  # how `traced` was found
+    config: dict[str, Any]
+    versions: dict[str, str]
+    key: str
+    format: Literal["emmap-plan"] = "emmap-plan"
+    format_version: int = VERSION
+
+    def save(self, path: str | Path) -> None:
+        write_json(Path(path), plain(self))
+
+
+def read_plan(path: str | Path) -> Plan:
+    path = Path(path)
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Run `emmap optimize` to make it.")
+    if path.stat().st_size > _MOST_BYTES:
+        raise InputError(f"{path} is larger than any plan; the limit is 10 MB.")
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format_version"] <= VERSION:
+            return TypeAdapter(Plan).validate_python(content)
+    except (ValueError, ValidationError, KeyError, TypeError):
+        raise InputError(
+            f"{path} is not an emmap plan, or is damaged. Move it away and run `emmap optimize`."
+        ) from None
+    raise InputError(
+        f"{path} has format version {content['format_version']}, and this emmap reads up to "
+        f"{VERSION}. Upgrade emmap."
+    )

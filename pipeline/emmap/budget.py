@@ -1,0 +1,54 @@
+"""How many rays a scene needs, found by a convergence check on a few links."""
+
+import time
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from pipeline.emmap.paths import Points
+from pipeline.emmap.traced import TracedWorld
+from pipeline.settings import ClusterSettings
+
+_LADDER = [4_000 * 2**step for step in range(8)]
+_REFERENCE = 4  # a budget is judged against this many times the rays
+_SHARE = 95  # percent of the links that must agree
+_NO_SIGNAL = 1e-15
+
+
+@dataclass(frozen=True)
+class Budget:
+    rays: int
+    links: int  # that were checked; none if the budget was given
+    error_db: dict[int, float]  # per ray count tried: the 95th percentile against the reference
+    converged: bool | None
+
+
+def find_budget(world: TracedWorld, probes: tuple[Points, Points]) -> Budget:
+    """The fewest rays per antenna that four times as many do not change."""
+    if world.settings.rays is not None:
+        return Budget(world.settings.rays, 0, {}, None)
+    links = len(probes[0]) * len(probes[1])
+
+    @cache
+    def gain_db(rays: int) -> np.ndarray:
+        return 10 * np.log10(world.paths(*probes, rays).gain(links) + _NO_SIGNAL)
+
+    errors = {}
+    for rays in _LADDER:
+        error = np.percentile(np.abs(gain_db(rays) - gain_db(_REFERENCE * rays)), _SHARE)
+        errors[rays] = round(float(error), 3)
+        if error <= world.settings.tolerance_db:
+            break
+    return Budget(rays, links, errors, errors[rays] <= world.settings.tolerance_db)
+
+
+def time_trace(world: TracedWorld, probe: tuple[np.ndarray, Points]) -> tuple[float, float]:
+    """Seconds for each launch of rays, and for each link that it serves."""
+    antenna, users = probe
+    seconds = []
+    for some in (users[:1], users[:1], users):  # the first call compiles
+        start = time.perf_counter()
+        world.clusters(antenna, some, ClusterSettings())
+        seconds.append(time.perf_counter() - start)
+    return seconds[1], max(seconds[2] - seconds[1], 0) / len(users)

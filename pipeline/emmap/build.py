@@ -1,0 +1,141 @@
+"""Build the EM map: workers trace and cluster tiles, and the driver alone writes them."""
+
+import logging
+import shutil
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Bool
+
+from pipeline.emmap.budget import Budget, find_budget, time_trace
+from pipeline.emmap.cluster import Statistics
+from pipeline.emmap.llvm import require_backend
+from pipeline.emmap.lookup import EMMap, open_map
+from pipeline.emmap.paths import Points
+from pipeline.emmap.site import Site
+from pipeline.emmap.traced import TracedWorld
+from pipeline.errors import InputError
+from pipeline.progress import progress
+from pipeline.provenance import key_of, plain, versions
+from pipeline.settings import ClusterSettings, Settings
+from pipeline.workers import Workers
+from scenes import inside_footprints
+from store import MapStore
+from store.maps import VARIABLES, Tile
+
+log = logging.getLogger(__name__)
+
+MOST_SLOTS = 60_000_000  # links × slots: 3.8 GB when opened
+_BYTES_PER_SLOT = 36  # on disk, compressed
+_PROBE_ANTENNAS, _PROBE_USERS, _TIMED_USERS = 4, 64, 200
+
+
+def map_key(site: Site, settings: Settings) -> str:
+    return key_of(MapStore.VERSION, site.world.key, site.rail, site.area, settings.cluster)
+
+
+def build_map(site: Site, path: str | Path, settings: Settings, workers: Workers) -> EMMap:
+    """Write the map at `path`. One begun from the same inputs is resumed, another replaced."""
+    path = Path(path)
+    store = MapStore.resume(path, map_key(site, settings))
+    if store is None or not store.complete:
+        check_site(site, settings)
+        store = store or _begin(site, path, settings, workers)
+        _fill(store, site.with_rays(store.attrs["rays"]), settings.cluster, workers)
+    return open_map(path)
+
+
+def check_site(site: Site, settings: Settings) -> None:
+    """Refuse what cannot be mapped rightly, and warn of the rest."""
+    links = site.rail.points * site.area.shape[0] * site.area.shape[1]
+    if links * settings.cluster.slots > MOST_SLOTS:
+        raise InputError(
+            f"The grid has {links:,} links, and the limit is "
+            f"{MOST_SLOTS // settings.cluster.slots:,} at {settings.cluster.slots} slots. Raise "
+            "scene.area.step or scene.rail.step, or shrink the area. Are its lengths in metres?"
+        )
+    findings = site.findings()
+    if errors := [finding.message for finding in findings if finding.level == "error"]:
+        raise InputError("\n".join(errors))
+    for finding in findings:
+        log.warning(finding.message)
+    if site.building and settings.dask.address is None:
+        require_backend()
+
+
+def _begin(site: Site, path: Path, settings: Settings, workers: Workers) -> MapStore:
+    blocked = inside_footprints(site.floor["obstacles"], site.area.grid)
+    if blocked.all():
+        raise InputError("Every user point is inside an obstacle. Move scene.area, or its height.")
+    users = site.area.xyz(site.area.grid[~blocked])
+    links = site.rail.points * len(users)
+    size = links * settings.cluster.slots * _BYTES_PER_SLOT
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if size > shutil.disk_usage(path.parent).free:
+        raise InputError(f"The map needs {size / 1e6:,.0f} MB, more than is free at {path.parent}.")
+
+    budget = None
+    if isinstance(site.world, TracedWorld):
+        budget, seconds = _survey(site, users, workers)
+        log.info(
+            f"Tracing {links:,} links with {budget.rays:,} rays an antenna: about "
+            f"{seconds:,.0f} s, and up to {size / 1e6:,.1f} MB on disk."
+        )
+    attrs = {
+        "key": map_key(site, settings),
+        "scene": site.name,
+        "frequency": settings.radio.frequency,
+        "rail": site.rail,
+        "area": site.area,
+        "cluster": settings.cluster,
+        "model": site.world.settings,
+        "rays": budget and budget.rays,
+        "convergence": budget,
+        "versions": versions(),
+    }
+    grid = {"rail": site.rail.grid, "x": site.area.grid_x, "y": site.area.grid_y}
+    return MapStore.create(
+        path, plain(attrs), grid=grid, slots=settings.cluster.slots, blocked=blocked, floor=site.floor
+    )
+
+
+def _survey(site: Site, users: Points, workers: Workers) -> tuple[Budget, float]:
+    """The ray budget, and the seconds that the whole map should take."""
+    users_at_random = np.random.default_rng(0).permutation(users)
+    antennas = site.rail.xyz((np.arange(_PROBE_ANTENNAS) + 0.5) / _PROBE_ANTENNAS * site.rail.length)
+    (budget,) = workers.map(find_budget, site.world, [(antennas, users_at_random[:_PROBE_USERS])])
+    if budget.converged is False:
+        log.warning(
+            f"With {budget.rays:,} rays, gains still change by {budget.error_db[budget.rays]} dB. "
+            "Set trace.rays higher, or simplify the meshes."
+        )
+    world, probe = site.with_rays(budget.rays).world, (antennas[1], users_at_random[:_TIMED_USERS])
+    ((launch, link),) = workers.map(time_trace, world, [probe])
+    return budget, site.rail.points * (launch + link * len(users)) / workers.threads
+
+
+def _fill(store: MapStore, site: Site, settings: ClusterSettings, workers: Workers) -> None:
+    tiles, free = store.missing_tiles(), store.read("blocked") == 0
+    sizes = {i: len(site.rail.grid[tile[0]]) * int(free[tile[1:]].sum()) for i, tile in tiles.items()}
+    total = site.rail.points * int(free.sum())
+    results = workers.map(_map_tile, (site, settings, free), tiles.values())
+    with progress("build_map", total, "links", done=total - sum(sizes.values())) as bar:
+        for (number, tile), values in zip(tiles.items(), results, strict=True):
+            store.write(number, tile, values)
+            bar.update(sizes[number])
+    store.finish()
+
+
+def _map_tile(job: tuple[Site, ClusterSettings, Bool[np.ndarray, "x y"]], tile: Tile) -> Statistics:
+    site, settings, free = job
+    antennas, free = site.rail.xyz(site.rail.grid[tile[0]]), free[tile[1:]]
+    users = site.area.xyz(site.area.grid[tile[1:]][free])
+    shape = (len(antennas), *free.shape, settings.slots)
+    values = {
+        name: np.full(shape[: len(variable.dimensions)], np.nan, np.float32)
+        for name, variable in VARIABLES.items()
+    }
+    for row, antenna in enumerate(antennas):
+        for name, value in site.world.clusters(antenna, users, settings).items():
+            values[name][row, free] = value
+    return values

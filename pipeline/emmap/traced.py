@@ -1,0 +1,96 @@
+"""A building as a world: its clusters for the map, and its true channels for judging."""
+
+import tempfile
+import threading
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Complex
+
+from pipeline.emmap.cluster import Statistics, cluster_paths
+from pipeline.emmap.llvm import require_backend
+from pipeline.emmap.paths import Paths, Points
+from pipeline.provenance import key_of
+from pipeline.radio.clusters import table_index
+from pipeline.radio.dictionary import Dictionary
+from pipeline.settings import SPEED_OF_LIGHT, ClusterSettings, TraceSettings
+from pipeline.workers import in_worker
+from scenes import Building
+
+if TYPE_CHECKING:
+    from pipeline.emmap.tracer import Tracer
+
+SHIFT_WAVELENGTHS = 5.0  # a judged user moves up to this far in x and in y
+
+_DENSE_USERS_AT_ONCE = 128  # diffraction and scattering give thousands of paths a link
+_KEPT_SCENES = 2
+_tracers: dict[str, "Tracer"] = {}  # reloading a scene is slow, and grows memory
+_one_trace_at_a_time = threading.Lock()
+
+
+@dataclass(frozen=True)
+class TracedWorld:
+    building: Building
+    frequency: float  # Hz
+    settings: TraceSettings  # `rays` must be set before tracing
+
+    @cached_property
+    def key(self) -> str:
+        return key_of(self.building.digest(), self.frequency, self.settings)
+
+    def paths(self, antennas: Points, users: Points, rays: int | None = None) -> Paths:
+        rays = rays or self.settings.rays
+        assert rays is not None, "the ray budget comes from the map or from `find_budget`"
+        with _one_trace_at_a_time:
+            return self._tracer().paths(antennas, users, rays)
+
+    def clusters(self, antenna: np.ndarray, users: Points, settings: ClusterSettings) -> Statistics:
+        """Statistics `[user, slot]` of the links from one antenna position."""
+        dense = self.settings.diffraction or self.settings.diffuse
+        parts = [
+            cluster_paths(self.paths(antenna[None], some), len(some), settings)
+            for some in np.array_split(users, 1 + dense * (len(users) // _DENSE_USERS_AT_ONCE))
+        ]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def channels(
+        self, antennas: Points, users: Points, dictionary: Dictionary, draws: int, seed: int
+    ) -> Complex[np.ndarray, "draw antenna pattern user"]:
+        """A fresh trace, summed coherently, with the users shifted a little in each draw."""
+        paths = self.paths(antennas, users)
+        wavelength = SPEED_OF_LIGHT / self.frequency
+        shifts = np.random.default_rng(seed).uniform(-1, 1, (len(users), draws, 2))
+        shifts *= SHIFT_WAVELENGTHS * wavelength
+        weights = paths.amplitude[:, None] * dictionary.table[table_index(paths.direction)]
+        h = np.zeros((draws, len(antennas), len(dictionary), len(users)), complex)
+        order = np.argsort(paths.link, kind="stable")
+        links, starts = np.unique(paths.link[order], return_index=True)
+        for link, rows in zip(links, np.split(order, starts)[1:], strict=True):
+            n, k = divmod(link, len(users))
+            # Seen from the user, a path comes straight from the antenna's image.
+            image = paths.length[rows, None] * paths.user_direction[rows, :2]
+            square = paths.length[rows] ** 2 - 2 * shifts[k] @ image.T
+            length = np.sqrt(square + np.sum(shifts[k] ** 2, axis=1, keepdims=True))
+            h[:, n, :, k] = np.exp(-2j * np.pi / wavelength * length) @ weights[rows]
+        return h
+
+    @cached_property
+    def _scene_key(self) -> str:
+        return key_of(self.building.digest(), self.frequency, vars(self.settings) | {"rays": None})
+
+    def _tracer(self) -> "Tracer":
+        if self._scene_key not in _tracers:
+            require_backend()
+            from pipeline.emmap.tracer import Tracer, use_one_thread
+
+            if in_worker():  # dask does not limit Dr.Jit's threads
+                use_one_thread()
+            if len(_tracers) == _KEPT_SCENES:
+                del _tracers[next(iter(_tracers))]
+            with tempfile.TemporaryDirectory() as folder:  # a worker needs no shared disk
+                scene_xml = self.building.export(Path(folder))
+                _tracers[self._scene_key] = Tracer(scene_xml, self.frequency, self.settings)
+        return _tracers[self._scene_key]

@@ -1,0 +1,46 @@
+"""A cluster of paths, as look-ups return it and channel draws take it."""
+
+import numpy as np
+from jaxtyping import Float, Shaped
+
+# Sixteen floats, one cache line. The names and units are those of `map.zarr`, except that the
+# directions are unit vectors. An empty slot is all zeros.
+CLUSTER = np.dtype(
+    [
+        ("power", "f4"),
+        ("direction", "f4", 3),
+        ("user_direction", "f4", 3),
+        ("rail_distance", "f4"),
+        ("user_distance", "f4"),
+        ("rail_spread", "f4"),
+        ("user_spread", "f4"),
+        ("length_spread", "f4"),
+        ("azimuth_spread", "f4"),
+        ("zenith_spread", "f4"),
+        ("path_count", "f4"),
+        ("peak_share", "f4"),
+    ]
+)
+
+Clusters = Shaped[np.ndarray, "antenna user slot"]  # of dtype CLUSTER
+
+
+def unit_vectors(
+    azimuth: Float[np.ndarray, "*batch"], zenith: Float[np.ndarray, "*batch"]
+) -> Float[np.ndarray, "*batch 3"]:
+    across = np.sin(zenith)
+    return np.stack([across * np.cos(azimuth), across * np.sin(azimuth), np.cos(zenith)], axis=-1)
+
+
+def angles(
+    vectors: Float[np.ndarray, "*batch 3"],
+) -> tuple[Float[np.ndarray, "*batch"], Float[np.ndarray, "*batch"]]:
+    """Azimuth in [-π, π] and zenith in [0, π]. The vectors need not have unit length."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.arctan2(y, x), np.arctan2(np.sqrt(x * x + y * y), z)
+
+
+def table_index(vectors: Float[np.ndarray, "*batch 3"]) -> tuple[np.ndarray, np.ndarray]:
+    """The row and column of `Dictionary.table` nearest to each direction."""
+    azimuth, zenith = (np.rint(np.degrees(angle)).astype(int) for angle in angles(vectors))
+    return zenith, azimuth % 360

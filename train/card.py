@@ -1,0 +1,42 @@
+"""The card inside `surrogate.keras`: its format version, and what it was trained for."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+FORMAT, VERSION = "emmap-surrogate", 1
+
+_MEMBER = "emmap.json"
+_MOST_CARD_BYTES, _MOST_MODEL_BYTES = 1_000_000, 4_000_000_000
+
+
+class SurrogateError(ValueError):
+    """A surrogate cannot be used. The message names the cause and the fix."""
+
+
+def add_card(path: Path, card: dict[str, Any]) -> None:
+    """A `.keras` file is a zip archive, and Keras ignores members that it does not know."""
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr(_MEMBER, json.dumps(card | {"format": FORMAT, "format_version": VERSION}))
+
+
+def read_card(path: str | Path) -> dict[str, Any]:
+    if not Path(path).exists():
+        raise SurrogateError(f"{path} does not exist. Run `emmap train` to make it.")
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(_MEMBER) as member:
+            if sum(info.file_size for info in archive.infolist()) > _MOST_MODEL_BYTES:
+                raise SurrogateError(f"{path} unpacks to more than the limit of 4 GB.")
+            card = json.loads(member.read(_MOST_CARD_BYTES))
+        version = card["format_version"]
+    except (zipfile.BadZipFile, IsADirectoryError, KeyError, TypeError, json.JSONDecodeError):
+        raise SurrogateError(
+            f"{path} is not an emmap surrogate, or is damaged. Move it away and run `emmap train`."
+        ) from None
+    if version > VERSION:
+        raise SurrogateError(
+            f"{path} has format version {version}, and this emmap reads up to {VERSION}. "
+            "Upgrade emmap."
+        )
+    return card
