@@ -77,8 +77,8 @@ class SceneSettings:
 class RadioSettings:
     frequency: Annotated[float, Field(ge=1e8, le=1e12)] = 28e9  # Hz
     tx_power_dbm: Dbm = 10.0  # per user
-    bandwidth: Positive = 100e6  # Hz
-    noise_figure_db: Annotated[float, Field(ge=0, le=50)] = 7.0
+    bandwidth: Positive = 400e6  # Hz
+    noise_figure_db: Annotated[float, Field(ge=0, le=50)] = 10.0
 
     @property
     def wavelength(self) -> float:
@@ -134,6 +134,7 @@ class UserSettings:
     crowd: Literal["uniform", "hot_spots"] | None = None
     hot_spots: tuple[tuple[float, float, Positive], ...] | None = None  # x, y, radius in m
     sets: Annotated[int, Field(ge=1, le=256)] = 24
+    seed: Annotated[int, Field(ge=0)] = 0  # draws other users, and outdates no stage but the plan
 
 
 @dataclass(frozen=True, config=_STRICT)

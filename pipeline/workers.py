@@ -91,7 +91,9 @@ class Workers:
             return self._client
         try:
             target = address or self._start_cluster()
-            client = distributed.Client(target, timeout=timeout if address else 60, set_as_default=False)
+            client = distributed.Client(
+                target, timeout=timeout if address else 60, set_as_default=False
+            )
         except (OSError, ValueError) as error:
             if address is None:
                 raise

@@ -152,7 +152,9 @@ def describe(store: Store) -> dict[str, Any]:
     size = sum(file.stat().st_size for file in store.path.rglob("*") if file.is_file())
     return store.attrs | {
         "axes": axes,
-        "variables": {name: f"{a.attrs['long_name']} [{a.attrs['units']}]" for name, a in arrays.items()},
+        "variables": {
+            name: f"{a.attrs['long_name']} [{a.attrs['units']}]" for name, a in arrays.items()
+        },
         "megabytes": round(size / 1e6, 2),
     }
 

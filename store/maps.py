@@ -18,7 +18,9 @@ _TILE_RAIL, _TILE_USERS = 2, 4096
 
 CLUSTER_VARIABLES = {
     "power": Variable(_SLOT, "1", "power gain between isotropic, vertically polarised antennas"),
-    "rail_distance": Variable(_SLOT, "m", "mean distance from the antenna to the first interaction"),
+    "rail_distance": Variable(
+        _SLOT, "m", "mean distance from the antenna to the first interaction"
+    ),
     "user_distance": Variable(_SLOT, "m", "mean length of the rest of the path"),
     "rail_spread": Variable(_SLOT, "m", "standard deviation of the antenna's leg"),
     "user_spread": Variable(_SLOT, "m", "standard deviation of the rest of the path"),

@@ -72,7 +72,11 @@ def score(predicted: Rates, true: Rates, user_set: Int[np.ndarray, " sample"]) -
         return rates - (np.bincount(group, rates) / np.bincount(group))[group]
 
     error = np.asarray(predicted, float) - true
-    squares = [float(np.mean(v**2)) for v in (error, true - true.mean(), within(error), within(true))]
+    squares = [
+        float(np.mean(v**2)) for v in (error, true - true.mean(), within(error), within(true))
+    ]
     total, spread, inner, inner_spread = squares
     tiny = 1e-30  # labels may all be equal
-    return Scores(1 - total / (spread + tiny), total**0.5, 1 - inner / (inner_spread + tiny), inner**0.5)
+    return Scores(
+        1 - total / (spread + tiny), total**0.5, 1 - inner / (inner_spread + tiny), inner**0.5
+    )

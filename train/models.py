@@ -37,7 +37,9 @@ def pooled_model(seed: int) -> keras.Model:
     antenna = ops.concatenate([t, _by_antenna(lumps)], axis=-1)
     user = ops.concatenate([s, _by_user(lumps)], axis=-1)
     own = ops.concatenate([3 * share, steadiness, direction, ops.log1p(snr) / 5], axis=-1)
-    link = share * ops.silu(_linear(own, seeds) + _linear(3 * antenna, seeds) + _linear(3 * user, seeds))
+    link = share * ops.silu(
+        _linear(own, seeds) + _linear(3 * antenna, seeds) + _linear(3 * user, seeds)
+    )
 
     antenna = dense(dense(ops.concatenate([3 * antenna, _by_antenna(link)], axis=-1)))
     user = dense(dense(ops.concatenate([3 * user, _by_user(link)], axis=-1)))

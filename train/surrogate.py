@@ -18,7 +18,9 @@ class Inputs(Protocol):
 
     def __len__(self) -> int: ...
 
-    def __getitem__(self, rows: Int[np.ndarray, " sample"], /) -> Float32[np.ndarray, "sample ..."]: ...
+    def __getitem__(
+        self, rows: Int[np.ndarray, " sample"], /
+    ) -> Float32[np.ndarray, "sample ..."]: ...
 
 
 class Surrogate:
@@ -29,7 +31,9 @@ class Surrogate:
         # One graph serves every batch size and user count, so nothing is traced twice.
         self.signature = tf.TensorSpec(model.input_shape, tf.float32)
         self._predict = tf.function(model, input_signature=[self.signature], autograph=False)
-        self._gradient = tf.function(self._with_gradient, input_signature=[self.signature], autograph=False)
+        self._gradient = tf.function(
+            self._with_gradient, input_signature=[self.signature], autograph=False
+        )
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -48,7 +52,9 @@ class Surrogate:
         add_card(draft, self.card)
         draft.replace(path)
 
-    def predict(self, inputs: Inputs, rows: np.ndarray | None = None) -> Float32[np.ndarray, " sample"]:
+    def predict(
+        self, inputs: Inputs, rows: np.ndarray | None = None
+    ) -> Float32[np.ndarray, " sample"]:
         rows = np.arange(len(inputs)) if rows is None else rows
         batches = 1 + len(rows) * inputs[rows[:1]].size // _FLOATS_AT_ONCE
         parts = np.array_split(rows, min(batches, len(rows)))

@@ -39,12 +39,16 @@ def translatable(problem: Problem, judge: Judge) -> Verdict:
     """Antennas move, but all keep one pattern: the one that allows the best placement."""
     snr, steadiness, direction = problem.table.links
     tables = [
-        RailTable(problem.table.rail_m, Links(snr[:, :, [u]].copy(), steadiness[:, :, [u]], direction))
+        RailTable(
+            problem.table.rail_m, Links(snr[:, :, [u]].copy(), steadiness[:, :, [u]], direction)
+        )
         for u in range(snr.shape[2])
     ]
     rates = [problem.search(FormulaObjective(t), t, _SCREENING).rates.max() for t in tables]
     best = int(np.argmax(rates))
-    return judge.with_pattern(problem.search(FormulaObjective(tables[best]), tables[best]).best, best)
+    return judge.with_pattern(
+        problem.search(FormulaObjective(tables[best]), tables[best]).best, best
+    )
 
 
 def rotatable(problem: Problem, judge: Judge) -> Verdict:
@@ -63,7 +67,10 @@ def analytic(problem: Problem, judge: Judge) -> Verdict:
 def nested(problem: Problem, judge: Judge) -> Verdict:
     """The paper's rival, from the even spread."""
     system, start = problem.system, problem.limits.even()
-    *_, last = start, *nested_steps(system, problem.user_sets, problem.limits, start, system.settings.seed)
+    *_, last = (
+        start,
+        *nested_steps(system, problem.user_sets, problem.limits, start, system.settings.seed),
+    )
     return judge.selected(last)
 
 

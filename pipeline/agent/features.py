@@ -46,7 +46,9 @@ class RailTable:
         sets = [link_features(system, rail_m, users, snr) for users in user_sets]
         return cls(rail_m, Links(*map(np.stack, zip(*sets, strict=True))))
 
-    def rows(self, placements: Placements) -> tuple[Int[np.ndarray, "placement antenna"], Placements]:
+    def rows(
+        self, placements: Placements
+    ) -> tuple[Int[np.ndarray, "placement antenna"], Placements]:
         """The row below each position, and how far the position is on towards the next."""
         row = np.searchsorted(self.rail_m, placements, "right").clip(1, len(self.rail_m) - 1) - 1
         return row, (placements - self.rail_m[row]) / np.diff(self.rail_m)[row]
@@ -67,7 +69,9 @@ def chosen(
     links: Links, where: tuple[np.ndarray, ...], patterns: Int[np.ndarray, "*batch"]
 ) -> Float32[np.ndarray, "*batch 5 user"]:
     """SNR, steadiness and direction at the places `where`, under one pattern each."""
-    by_pattern = np.stack([links.snr[*where, patterns], links.steadiness[*where, patterns]], axis=-2)
+    by_pattern = np.stack(
+        [links.snr[*where, patterns], links.steadiness[*where, patterns]], axis=-2
+    )
     return np.concatenate([by_pattern, links.direction[*where]], axis=-2)
 
 

@@ -33,7 +33,11 @@ def formula_rates(
     An antenna stands `part` of the way from `row` to the next row.
     """
     shape = (len(snr), *row.shape)
-    rates, patterns, slopes = np.empty(shape[:2]), np.empty(shape, int), np.empty((*shape, snr.shape[3]))
+    rates, patterns, slopes = (
+        np.empty(shape[:2]),
+        np.empty(shape, int),
+        np.empty((*shape, snr.shape[3])),
+    )
     _rates(snr, row, part, rates, patterns, slopes)
     return rates, patterns, slopes
 
@@ -60,7 +64,9 @@ def _rates(
             below, above = snr[i, row[p, n]], snr[i, min(row[p, n] + 1, rows - 1)]
             for u in range(choices):
                 for k in range(users):
-                    options[n, u, k] = below[u, k] + np.float32(part[p, n]) * (above[u, k] - below[u, k])
+                    options[n, u, k] = below[u, k] + np.float32(part[p, n]) * (
+                        above[u, k] - below[u, k]
+                    )
             for k in range(users):  # the start: every antenna with the mean of its patterns
                 g[n, k] = 0.0
                 for u in range(choices):

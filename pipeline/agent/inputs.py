@@ -13,7 +13,9 @@ from pipeline.radio.clusters import table_index
 from pipeline.radio.draws import core_paths
 
 
-def pooled_inputs(system: System, labels: Labels) -> tuple[Float32[np.ndarray, "sample antenna 5 user"], np.ndarray]:
+def pooled_inputs(
+    system: System, labels: Labels
+) -> tuple[Float32[np.ndarray, "sample antenna 5 user"], np.ndarray]:
     """The pooled model's inputs, padded with zeros, and the formula's rates in bit/s/Hz."""
     count, antennas = labels["positions"].shape
     inputs = np.zeros((count, antennas, 5, labels["users_xy"].shape[1]), np.float32)

@@ -67,11 +67,15 @@ class Judge:
     def with_pattern(self, placement: Placement, pattern: int | None = None) -> Verdict:
         """All antennas use one pattern: the given one, or the best for each user set."""
         h = self.channels(placement, self.system.dictionary)
-        best = sum_rates(h.swapaxes(2, 3)).mean(axis=1).argmax(axis=1) if pattern is None else pattern
+        best = (
+            sum_rates(h.swapaxes(2, 3)).mean(axis=1).argmax(axis=1) if pattern is None else pattern
+        )
         patterns = np.broadcast_to(np.reshape(best, (-1, 1)), (len(h), len(placement)))
         return _verdict(placement, h, patterns)
 
-    def channels(self, placement: Placement, dictionary: Dictionary) -> Complex[np.ndarray, "set draw antenna pattern user"]:
+    def channels(
+        self, placement: Placement, dictionary: Dictionary
+    ) -> Complex[np.ndarray, "set draw antenna pattern user"]:
         """True channels, scaled by √(ρ/σ²)."""
         site, (sets, users, _) = self.site.with_rays(self.rays), self.user_sets.shape
         ends = site.rail.xyz(placement), site.area.xyz(self.user_sets.reshape(-1, 2))

@@ -78,7 +78,9 @@ def create_store(system: System, path: Path, **attrs: Any) -> LabelStore:
     basis, settings = _basis(system), system.settings
     attrs = {"key": key_of(basis), "basis": basis, "versions": versions()} | attrs
     path.parent.mkdir(parents=True, exist_ok=True)
-    return LabelStore.create(path, attrs, antennas=settings.array.antennas, users=settings.user_range[1])
+    return LabelStore.create(
+        path, attrs, antennas=settings.array.antennas, users=settings.user_range[1]
+    )
 
 
 def for_workers(system: System, most_bytes: int = MOST_MAP_BYTES) -> System:
@@ -117,7 +119,10 @@ def label(
     system: System, user_set: UserSet, placement: Placement, rng: np.random.Generator
 ) -> dict[str, Any]:
     """One sample of `labels.zarr`."""
-    clusters, snr = system.emmap.clusters(placement, user_set.users), system.snr(user_set.tx_power_dbm)
+    clusters, snr = (
+        system.emmap.clusters(placement, user_set.users),
+        system.snr(user_set.tx_power_dbm),
+    )
     outcome = system.solve(clusters, snr, rng)
     core = core_channel(clusters, system.dictionary, outcome.patterns, system.emmap.wavelength)
     users_xy = np.full((system.settings.user_range[1], 2), np.nan)
@@ -139,7 +144,9 @@ def _basis(system: System) -> dict[str, Any]:
     return label_basis(system.emmap.key, system.dictionary, system.settings)
 
 
-def _draw_placement(emmap: EMMap, limits: Limits, users: Users, rng: np.random.Generator) -> Placement:
+def _draw_placement(
+    emmap: EMMap, limits: Limits, users: Users, rng: np.random.Generator
+) -> Placement:
     """Uniform, as in the paper, or in bunches as good placements are: at users, or anywhere."""
     kind, count = rng.random(), limits.antennas
     if kind < 0.35:

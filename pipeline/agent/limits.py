@@ -29,7 +29,12 @@ class Limits:
     def configured(cls, length: float, settings: Settings) -> "Limits":
         array, place = settings.array, settings.place
         return cls(
-            length, array.antennas, array.min_spacing, place.keep_out, place.current, place.max_travel
+            length,
+            array.antennas,
+            array.min_spacing,
+            place.keep_out,
+            place.current,
+            place.max_travel,
         )
 
     def __post_init__(self) -> None:
@@ -59,7 +64,9 @@ class Limits:
         if self.current is None or self.max_travel is None:
             return ends
         now = np.sort(self.current)
-        return np.stack([np.maximum(now - self.max_travel, 0), np.minimum(now + self.max_travel, self.length)])
+        return np.stack(
+            [np.maximum(now - self.max_travel, 0), np.minimum(now + self.max_travel, self.length)]
+        )
 
     @cached_property
     def earliest(self) -> Placement:
@@ -94,7 +101,9 @@ class Limits:
             for n in range(self.antennas):  # `latest` is open and leaves room, so this cannot fail
                 wanted = np.maximum(result[:, n], floor)
                 below, above = self._leave(wanted, -1), self._leave(wanted, +1)
-                back = (below >= np.maximum(floor, self.earliest[n])) & (wanted - below < above - wanted)
+                back = (below >= np.maximum(floor, self.earliest[n])) & (
+                    wanted - below < above - wanted
+                )
                 result[:, n] = np.where(back, below, above)
                 floor = result[:, n] + self.spacing
         return result

@@ -16,7 +16,12 @@ _SHORTEST_STEP = 0.01  # m
 
 
 def nested_steps(
-    system: System, user_sets: UserSets, limits: Limits, start: Placement, seed: int, steps: int = 200
+    system: System,
+    user_sets: UserSets,
+    limits: Limits,
+    start: Placement,
+    seed: int,
+    steps: int = 200,
 ) -> Iterator[Placement]:
     """The placement after each step, until the line search finds no gain."""
     inner = _InnerLoop(system, user_sets, seed)
@@ -66,11 +71,15 @@ class _InnerLoop:
                 rates[side, n] += mean_rate_planes(h)
         return (rates[1] - rates[0]) / (ends[1] - ends[0])
 
-    def _channels(self, placement: Placement, users: np.ndarray, patterns: np.ndarray) -> np.ndarray:
+    def _channels(
+        self, placement: Placement, users: np.ndarray, patterns: np.ndarray
+    ) -> np.ndarray:
         system = self.system
         clusters = system.emmap.clusters(placement, users)
         draws, scale = system.settings.labels.judge_draws, system.snr() ** 0.5
-        return draw_planes(system.rays(clusters), draws, self._rng(), scale=scale, patterns=patterns)[:, :, 0]
+        return draw_planes(
+            system.rays(clusters), draws, self._rng(), scale=scale, patterns=patterns
+        )[:, :, 0]
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)

@@ -82,8 +82,12 @@ class PaperObjective:
         rows = np.arange(len(placements) * len(self.user_sets))
         inputs, shifted = (self._channels(p)[rows] for p in (placements, placements + step))
         rates, by_input = self.surrogate.gradient(inputs)
-        change = (by_input * (shifted - inputs)).reshape(len(placements), len(self.user_sets), step.shape[1], -1)
-        return rates.reshape(len(placements), -1).mean(axis=1), change.sum(axis=-1).mean(axis=1) / step
+        change = (by_input * (shifted - inputs)).reshape(
+            len(placements), len(self.user_sets), step.shape[1], -1
+        )
+        return rates.reshape(len(placements), -1).mean(axis=1), change.sum(axis=-1).mean(
+            axis=1
+        ) / step
 
     def _channels(self, placements: Placements) -> CoreChannels:
         return CoreChannels.look_up(self.system, list(product(placements, self.user_sets)))

@@ -8,7 +8,12 @@ import numpy as np
 
 from pipeline.agent.features import RailTable
 from pipeline.agent.limits import Limits
-from pipeline.agent.objectives import FormulaObjective, Objective, PaperObjective, SurrogateObjective
+from pipeline.agent.objectives import (
+    FormulaObjective,
+    Objective,
+    PaperObjective,
+    SurrogateObjective,
+)
 from pipeline.agent.scope import require_scope
 from pipeline.agent.search import Population, ascend, first_placements, search
 from pipeline.agent.seeds import Stream
@@ -37,7 +42,9 @@ class Problem:
     def objective(self, surrogate: "Surrogate") -> Objective:
         """The surrogate's view of this problem. One trained for something else is refused."""
         system = self.system
-        require_scope(surrogate.card["scope"], system.settings, system.dictionary, self.user_sets.shape[1])
+        require_scope(
+            surrogate.card["scope"], system.settings, system.dictionary, self.user_sets.shape[1]
+        )
         if surrogate.card["model"]["kind"] == "paper":
             return PaperObjective(system, self.user_sets, surrogate)
         return SurrogateObjective(self.table, surrogate)
@@ -57,7 +64,9 @@ class Problem:
         """Every objective gets the same starts and the same number of rounds."""
         place, rng = self.system.settings.place, self._rng()
         starts = first_placements(self.limits, max(1, round(effort * place.starts)), rng)
-        return search(objective, table, self.limits, starts, rng, max(1, round(effort * place.rounds)))
+        return search(
+            objective, table, self.limits, starts, rng, max(1, round(effort * place.rounds))
+        )
 
     def _rng(self) -> np.random.Generator:
         return Stream.SEARCH.rng(self.system.settings.seed)

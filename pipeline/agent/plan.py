@@ -1,5 +1,7 @@
 """`plan.json`: the answer, with everything that its rate rests on."""
 
+import csv
+import io
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any, Literal
 from pydantic import TypeAdapter, ValidationError
 
 from pipeline.errors import InputError
-from pipeline.files import write_json
+from pipeline.files import write_json, write_text
 from pipeline.provenance import plain
 
 VERSION = 1
@@ -39,6 +41,20 @@ class Plan:
 
     def save(self, path: str | Path) -> None:
         write_json(Path(path), plain(self))
+
+    def save_csv(self, path: str | Path) -> None:
+        """One row an antenna. Every cell is a number, so none can be a spreadsheet formula."""
+        couplers = range(1, 1 + max(map(len, self.couplers_xy_mm)))
+        header = ["antenna", "position_m", "x_m", "y_m", "z_m", "pattern"]
+        header += [f"coupler{i}_{axis}_mm" for i in couplers for axis in "xy"]
+        text = io.StringIO()
+        table = csv.writer(text)
+        table.writerow(header)
+        for n, offsets in enumerate(self.couplers_xy_mm):
+            row = [n, self.positions_m[n], *self.antennas_xyz[n], self.patterns[n]]
+            row += [value for offset in offsets for value in offset]
+            table.writerow([round(value, 4) for value in row] + [""] * (len(header) - len(row)))
+        write_text(Path(path), text.getvalue())
 
 
 def read_plan(path: str | Path) -> Plan:

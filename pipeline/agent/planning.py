@@ -47,7 +47,9 @@ def hot_spots(site: Site, settings: Settings) -> tuple[tuple[float, float, float
     return spots
 
 
-def make_plan(site: Site, system: System, surrogate: "Surrogate", users: Users | None = None) -> Plan:
+def make_plan(
+    site: Site, system: System, surrogate: "Surrogate", users: Users | None = None
+) -> Plan:
     """Plan for `users`; without them, for the configured file, crowd or random users."""
     settings = system.settings
     if users is None and settings.users.file is not None:
@@ -65,7 +67,9 @@ def make_plan(site: Site, system: System, surrogate: "Surrogate", users: Users |
     # The winner is chosen on the map and the planning users, so that `traced` stays a fair test.
     on_map = Judge(site, system, planned_for).on_map
     rivals = [name for name in ("surrogate", "analytic") if name in verdicts]
-    method = max(rivals, key=lambda name: np.mean([o.rate for o in on_map(verdicts[name].placement)]))
+    method = max(
+        rivals, key=lambda name: np.mean([o.rate for o in on_map(verdicts[name].placement)])
+    )
     best = verdicts[method]
     objective = Problem.configured(system, judged_on).objective(surrogate)
     rates = {
@@ -94,11 +98,14 @@ def _user_sets(site: Site, system: System, users: Users | None) -> tuple[UserSet
     """Those to plan for and those to judge on. For a crowd they are different draws."""
     settings = system.settings
     if users is None and (spots := hot_spots(site, settings)) is not None:
-        rng, count = Stream.CROWD.rng(settings.seed), settings.users.count
-        sets = np.array([draw_users(system.emmap, count, rng, spots) for _ in range(2 * settings.users.sets)])
+        rng, count = Stream.CROWD.rng(settings.seed, settings.users.seed), settings.users.count
+        sets = np.array(
+            [draw_users(system.emmap, count, rng, spots) for _ in range(2 * settings.users.sets)]
+        )
         return sets[::2], sets[1::2]
     if users is None:
-        users = draw_users(system.emmap, settings.users.count, Stream.PLAN_USERS.rng(settings.seed))
+        rng = Stream.PLAN_USERS.rng(settings.seed, settings.users.seed)
+        users = draw_users(system.emmap, settings.users.count, rng)
     return (np.asarray(users, float)[None],) * 2
 
 

@@ -12,7 +12,11 @@ def scope_of(settings: Settings, dictionary: Dictionary) -> dict[str, Any]:
     return plain(
         {
             "array": settings.array,
-            "dictionary": {"name": dictionary.name, "patterns": len(dictionary), "digest": dictionary.digest()},
+            "dictionary": {
+                "name": dictionary.name,
+                "patterns": len(dictionary),
+                "digest": dictionary.digest(),
+            },
             "radio.frequency": settings.radio.frequency,
             "noise_dbm": round(settings.radio.noise_dbm, 9),
             "users.count": settings.user_range,
@@ -21,7 +25,9 @@ def scope_of(settings: Settings, dictionary: Dictionary) -> dict[str, Any]:
     )
 
 
-def require_scope(scope: dict[str, Any], settings: Settings, dictionary: Dictionary, users: int) -> None:
+def require_scope(
+    scope: dict[str, Any], settings: Settings, dictionary: Dictionary, users: int
+) -> None:
     """Raise unless a surrogate with this `scope` may be asked about so many users."""
     wanted = scope_of(settings, dictionary)
     for name in ("array", "dictionary", "radio.frequency", "noise_dbm"):

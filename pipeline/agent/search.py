@@ -35,7 +35,12 @@ class Population(NamedTuple):
 
 
 def search(
-    objective: Objective, table: RailTable, limits: Limits, starts: Placements, rng: np.random.Generator, rounds: int
+    objective: Objective,
+    table: RailTable,
+    limits: Limits,
+    starts: Placements,
+    rng: np.random.Generator,
+    rounds: int,
 ) -> Population:
     """The end of `search_steps`."""
     *_, last = search_steps(objective, table, limits, starts, rng, rounds)
@@ -43,7 +48,12 @@ def search(
 
 
 def search_steps(
-    objective: Objective, table: RailTable, limits: Limits, starts: Placements, rng: np.random.Generator, rounds: int
+    objective: Objective,
+    table: RailTable,
+    limits: Limits,
+    starts: Placements,
+    rng: np.random.Generator,
+    rounds: int,
 ) -> Iterator[Population]:
     """The population after each round. No start's rate ever falls."""
     population = Population(starts, objective.rates(starts))
@@ -80,7 +90,11 @@ def first_placements(limits: Limits, count: int, rng: np.random.Generator) -> Pl
 
 
 def _propose(
-    table: RailTable, limits: Limits, placements: Placements, rng: np.random.Generator, everyone: bool
+    table: RailTable,
+    limits: Limits,
+    placements: Placements,
+    rng: np.random.Generator,
+    everyone: bool,
 ) -> np.ndarray:
     """Placements `[start, proposal, antenna]` in which a few antennas, or all, have moved."""
     snr, rail_m = table.links.snr, table.rail_m

@@ -17,7 +17,6 @@ class Stream(IntEnum):
     SEARCH = auto()
     PATTERNS = auto()
     BASELINE = auto()
-    ACCURACY = auto()
 
     def rng(self, seed: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([seed, int(self), index])

@@ -47,12 +47,16 @@ class System:
     def rays(self, clusters: Clusters) -> Rays:
         return split_rays(clusters, self.dictionary, self.emmap.wavelength)
 
-    def solve(self, clusters: Clusters, snr: float, rng: np.random.Generator, effort: int = 1) -> Outcome:
+    def solve(
+        self, clusters: Clusters, snr: float, rng: np.random.Generator, effort: int = 1
+    ) -> Outcome:
         """Problem (P2): choose patterns, then judge them. `effort` multiplies both draw counts."""
         rays, labels, scale = self.rays(clusters), self.settings.labels, snr**0.5
         w = draw_planes(rays, effort * labels.draws, rng, scale=scale)
         choice = select_planes(w, solver=self.settings.selector)
-        h = draw_planes(rays, effort * labels.judge_draws, rng, scale=scale, patterns=choice.patterns)
+        h = draw_planes(
+            rays, effort * labels.judge_draws, rng, scale=scale, patterns=choice.patterns
+        )
         return Outcome(choice.patterns, mean_rate_planes(h[:, :, 0]), choice.bound - choice.rate)
 
 

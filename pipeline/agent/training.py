@@ -10,7 +10,16 @@ import numpy as np
 
 from pipeline.agent.features import RailTable
 from pipeline.agent.inputs import CoreChannels, pooled_inputs
-from pipeline.agent.labels import PER_SET, Labels, create_store, draw_user_set, for_workers, label, make_labels, stack
+from pipeline.agent.labels import (
+    PER_SET,
+    Labels,
+    create_store,
+    draw_user_set,
+    for_workers,
+    label,
+    make_labels,
+    stack,
+)
 from pipeline.agent.limits import Limits
 from pipeline.agent.objectives import SurrogateObjective
 from pipeline.agent.scope import scope_of
@@ -59,18 +68,27 @@ def surrogate_key(labels_key: str, settings: Settings) -> str:
 def check_training(settings: Settings) -> None:
     """Refuse a label count that cannot be split, or whose inputs would not fit in memory."""
     per_link = 20 if settings.model.kind == "pooled" else 10 * (settings.cluster.slots + 4)
-    most = MOST_INPUT_BYTES // (per_link * settings.array.antennas * _as_trained(settings).user_range[1])
+    most = MOST_INPUT_BYTES // (
+        per_link * settings.array.antennas * _as_trained(settings).user_range[1]
+    )
     if not 3 * PER_SET <= settings.labels.count <= most:
-        raise InputError(f"Training takes {3 * PER_SET} to {most:,} labels here. Change labels.count.")
+        raise InputError(
+            f"Training takes {3 * PER_SET} to {most:,} labels here. Change labels.count."
+        )
 
 
-def train_surrogate(system: System, labels: LabelStore, path: str | Path, workers: Workers) -> "Surrogate":
+def train_surrogate(
+    system: System, labels: LabelStore, path: str | Path, workers: Workers
+) -> "Surrogate":
     """Write the surrogate to `path`, and any labels made on the way beside it."""
     check_training(system.settings)
     path, settings = Path(path), system.settings
     key = surrogate_key(labels.require_complete().attrs["key"], settings)
     system = replace(for_workers(system), settings=_as_trained(settings))
-    if (system.settings.user_range, system.settings.power_range) != (settings.user_range, settings.power_range):
+    if (system.settings.user_range, system.settings.power_range) != (
+        settings.user_range,
+        settings.power_range,
+    ):
         labels = make_labels(system, path.with_name("labels_paper.zarr"), workers)
     samples = labels.read_all()
     split, rates = Split.by_user_set(samples["user_set"]), samples[settings.train.target]
@@ -110,6 +128,13 @@ def train_surrogate(system: System, labels: LabelStore, path: str | Path, worker
     return surrogate
 
 
+def load_surrogate(path: str | Path) -> "Surrogate":
+    """Load `surrogate.keras` in Keras' safe mode."""
+    from train.surrogate import Surrogate
+
+    return Surrogate.load(path)
+
+
 def _as_trained(settings: Settings) -> Settings:
     """The paper's network has a fixed number of inputs, and no input for the power."""
     if settings.model.kind != "paper":
@@ -118,7 +143,9 @@ def _as_trained(settings: Settings) -> Settings:
     return replace(settings, labels=replace(settings.labels, users=users, tx_power_dbm=power))
 
 
-def _gather(parts: Iterator[tuple[np.ndarray, np.ndarray]], count: int) -> tuple[np.ndarray, np.ndarray]:
+def _gather(
+    parts: Iterator[tuple[np.ndarray, np.ndarray]], count: int
+) -> tuple[np.ndarray, np.ndarray]:
     inputs, formula, done = None, np.empty(count), 0
     with progress("look up", count, "labels") as bar:
         for some_inputs, some_formula in parts:
@@ -131,7 +158,9 @@ def _gather(parts: Iterator[tuple[np.ndarray, np.ndarray]], count: int) -> tuple
     return inputs, formula
 
 
-def _fit_paper(inputs: CoreChannels, rates: np.ndarray, split: Split, settings: Settings) -> "Surrogate":
+def _fit_paper(
+    inputs: CoreChannels, rates: np.ndarray, split: Split, settings: Settings
+) -> "Surrogate":
     from train.fit import Trainer
     from train.models import paper_model
     from train.surrogate import Surrogate
@@ -140,11 +169,15 @@ def _fit_paper(inputs: CoreChannels, rates: np.ndarray, split: Split, settings: 
     model = paper_model(inputs[split.train[:1]].size, **scaling, seed=settings.seed)
     surrogate, steps = Surrogate(model, {"scaling": scaling}), settings.train.steps
     batches = _batches([(inputs, rates, split.train, settings.model.batch)], steps, settings.seed)
-    Trainer(surrogate, scaling["largest_rate"]).fit(batches, np.full(steps, settings.model.learning_rate))
+    Trainer(surrogate, scaling["largest_rate"]).fit(
+        batches, np.full(steps, settings.model.learning_rate)
+    )
     return surrogate
 
 
-def _fit_pooled(system: System, inputs: np.ndarray, rates: np.ndarray, split: Split, found_path: Path) -> "Surrogate":
+def _fit_pooled(
+    system: System, inputs: np.ndarray, rates: np.ndarray, split: Split, found_path: Path
+) -> "Surrogate":
     from train.fit import Trainer, annealed
     from train.models import pooled_model
     from train.surrogate import Surrogate
@@ -159,11 +192,15 @@ def _fit_pooled(system: System, inputs: np.ndarray, rates: np.ndarray, split: Sp
         rows = split.validation[:2000]
         return float(np.mean((surrogate.predict(inputs, rows) - rates[rows]) ** 2))
 
-    trainer.fit(_batches([source], train.steps, seed), annealed(model.learning_rate, train.steps), validate)
+    trainer.fit(
+        _batches([source], train.steps, seed), annealed(model.learning_rate, train.steps), validate
+    )
     LabelStore.resume(found_path, key="")  # refuses to replace anything but labels
     store, steps = create_store(system, found_path, found_by="optimiser"), max(1, train.steps // 8)
     for turn in range(train.rounds):
-        new = _label_optima(system, surrogate, range(turn * train.round_sets, (turn + 1) * train.round_sets))
+        new = _label_optima(
+            system, surrogate, range(turn * train.round_sets, (turn + 1) * train.round_sets)
+        )
         store.resize(store.done + len(new["rate"]))
         store.append(new)
         found = store.read_all()
@@ -174,7 +211,11 @@ def _fit_pooled(system: System, inputs: np.ndarray, rates: np.ndarray, split: Sp
         errors.append(float(miss.sum() / found_rates[fresh].sum()))
         log.info(f"At its own optima the surrogate is off by {errors[-1]:.2%}.")
         sources = [source, (found_inputs, found_rates, rows, max(1, model.batch // _FOUND_SHARE))]
-        trainer.fit(_batches(sources, steps, seed + turn + 1), annealed(model.learning_rate / 8, steps), validate)
+        trainer.fit(
+            _batches(sources, steps, seed + turn + 1),
+            annealed(model.learning_rate / 8, steps),
+            validate,
+        )
         if errors[-1] <= train.tolerance:
             break
     store.finish()
@@ -188,20 +229,30 @@ def _label_optima(system: System, surrogate: "Surrogate", numbers: range) -> Lab
         for number in numbers:
             user_set = draw_user_set(system, Stream.FOUND_USERS, number)
             rng = Stream.FOUND.rng(system.settings.seed, number)
-            table = RailTable.look_up(system, user_set.users[None], system.snr(user_set.tx_power_dbm))
+            table = RailTable.look_up(
+                system, user_set.users[None], system.snr(user_set.tx_power_dbm)
+            )
             starts = limits.random(_FOUND_STARTS, rng)
-            optima = search(SurrogateObjective(table, surrogate), table, limits, starts, rng, _FOUND_ROUNDS)
+            optima = search(
+                SurrogateObjective(table, surrogate), table, limits, starts, rng, _FOUND_ROUNDS
+            )
             rows += [label(system, user_set, placement, rng) for placement in optima.placements]
             bar.update()
     return stack(rows)
 
 
-def _batches(sources: list[tuple[Any, np.ndarray, np.ndarray, int]], steps: int, seed: int) -> "Iterator[Batch]":
+def _batches(
+    sources: list[tuple[Any, np.ndarray, np.ndarray, int]], steps: int, seed: int
+) -> "Iterator[Batch]":
     """Each source is inputs, rates, the rows to draw from, and how many of them a batch takes."""
     rng = np.random.default_rng(seed)
     with progress("train", steps, "steps") as bar:
         for _ in range(steps):
-            drawn = [(x[rows], y[rows]) for x, y, pool, size in sources for rows in [rng.choice(pool, size)]]
+            drawn = [
+                (x[rows], y[rows])
+                for x, y, pool, size in sources
+                for rows in [rng.choice(pool, size)]
+            ]
             inputs, rates = map(np.concatenate, zip(*drawn, strict=True))
             yield inputs, rates
             bar.update()

@@ -113,7 +113,9 @@ def _nearest(
     per_angle, per_length = (_SAME_ANGLE + reach / length) ** -2, _SAME_LENGTH**-2
     best, least = 0, 1e30
     for j in range(count):
-        distance = per_length * (merged[j, _RAIL_DISTANCE] + merged[j, _USER_DISTANCE] - length) ** 2
+        distance = (
+            per_length * (merged[j, _RAIL_DISTANCE] + merged[j, _USER_DISTANCE] - length) ** 2
+        )
         if distance >= least:
             continue
         for i in range(_DIRECTION, _DIRECTION + 3):

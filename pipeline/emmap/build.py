@@ -36,10 +36,16 @@ def map_key(site: Site, settings: Settings) -> str:
 
 def build_map(site: Site, path: str | Path, settings: Settings, workers: Workers) -> EMMap:
     """Write the map at `path`. One begun from the same inputs is resumed, another replaced."""
-    path = Path(path)
+    check_site(site, settings)
+    return write_map(site, Path(path), settings, workers)
+
+
+def write_map(site: Site, path: Path, settings: Settings, workers: Workers) -> EMMap:
+    """`build_map` for a site that has been checked."""
     store = MapStore.resume(path, map_key(site, settings))
     if store is None or not store.complete:
-        check_site(site, settings)
+        if site.building and settings.dask.address is None:
+            require_backend()
         store = store or _begin(site, path, settings, workers)
         _fill(store, site.with_rays(store.attrs["rays"]), settings.cluster, workers)
     return open_map(path)
@@ -59,8 +65,6 @@ def check_site(site: Site, settings: Settings) -> None:
         raise InputError("\n".join(errors))
     for finding in findings:
         log.warning(finding.message)
-    if site.building and settings.dask.address is None:
-        require_backend()
 
 
 def _begin(site: Site, path: Path, settings: Settings, workers: Workers) -> MapStore:
@@ -95,14 +99,21 @@ def _begin(site: Site, path: Path, settings: Settings, workers: Workers) -> MapS
     }
     grid = {"rail": site.rail.grid, "x": site.area.grid_x, "y": site.area.grid_y}
     return MapStore.create(
-        path, plain(attrs), grid=grid, slots=settings.cluster.slots, blocked=blocked, floor=site.floor
+        path,
+        plain(attrs),
+        grid=grid,
+        slots=settings.cluster.slots,
+        blocked=blocked,
+        floor=site.floor,
     )
 
 
 def _survey(site: Site, users: Points, workers: Workers) -> tuple[Budget, float]:
     """The ray budget, and the seconds that the whole map should take."""
     users_at_random = np.random.default_rng(0).permutation(users)
-    antennas = site.rail.xyz((np.arange(_PROBE_ANTENNAS) + 0.5) / _PROBE_ANTENNAS * site.rail.length)
+    antennas = site.rail.xyz(
+        (np.arange(_PROBE_ANTENNAS) + 0.5) / _PROBE_ANTENNAS * site.rail.length
+    )
     (budget,) = workers.map(find_budget, site.world, [(antennas, users_at_random[:_PROBE_USERS])])
     if budget.converged is False:
         log.warning(
@@ -116,7 +127,9 @@ def _survey(site: Site, users: Points, workers: Workers) -> tuple[Budget, float]
 
 def _fill(store: MapStore, site: Site, settings: ClusterSettings, workers: Workers) -> None:
     tiles, free = store.missing_tiles(), store.read("blocked") == 0
-    sizes = {i: len(site.rail.grid[tile[0]]) * int(free[tile[1:]].sum()) for i, tile in tiles.items()}
+    sizes = {
+        i: len(site.rail.grid[tile[0]]) * int(free[tile[1:]].sum()) for i, tile in tiles.items()
+    }
     total = site.rail.points * int(free.sum())
     results = workers.map(_map_tile, (site, settings, free), tiles.values())
     with progress("build_map", total, "links", done=total - sum(sizes.values())) as bar:

@@ -75,7 +75,9 @@ def summarise(paths: Paths, slot: Int[np.ndarray, " path"], links: int, slots: i
     }
     order = np.argsort(-total.reshape(links, slots), axis=1, kind="stable")
     return {
-        name: np.take_along_axis(np.where(count, value, np.nan).reshape(links, slots), order, axis=1)
+        name: np.take_along_axis(
+            np.where(count, value, np.nan).reshape(links, slots), order, axis=1
+        )
         for name, value in values.items()
     }
 

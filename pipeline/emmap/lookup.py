@@ -118,7 +118,9 @@ def open_map(path: str | Path) -> EMMap:
         else:
             table[name] = columns(name)
     floor = store.read("floor/walls"), store.read("floor/obstacles")
-    return EMMap(Rail(**attrs["rail"]), Area(**attrs["area"]), attrs, *floor, free, _number(free), table)
+    return EMMap(
+        Rail(**attrs["rail"]), Area(**attrs["area"]), attrs, *floor, free, _number(free), table
+    )
 
 
 def _number(points: Bool[np.ndarray, "x y"]) -> Int[np.ndarray, "x y"]:

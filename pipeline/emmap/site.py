@@ -11,7 +11,7 @@ from pipeline.emmap import stochastic
 from pipeline.emmap.stochastic import StochasticWorld
 from pipeline.emmap.traced import TracedWorld
 from pipeline.errors import InputError
-from pipeline.settings import AreaSettings, RailSettings, SceneSettings, Settings
+from pipeline.settings import AreaSettings, RailSettings, Settings
 from scenes import Area, Building, Finding, Rail, check_scene, load_building
 
 
@@ -57,35 +57,46 @@ class Site:
 
 
 def load_site(settings: Settings) -> Site:
-    """Load the configured scene. Rail and area come from the settings, else from the scene."""
+    """Load the configured scene."""
+    building, rail, area = load_layout(settings)
+    if rail is None or area is None:
+        missing = "scene.rail.start=[x,y,z] scene.rail.end=[x,y,z] " * (rail is None)
+        missing += "scene.area.x=[lo,hi] scene.area.y=[lo,hi] " * (area is None)
+        raise InputError(
+            f"The scene does not say where the rail and the users are. Add {missing}in metres; "
+            "`emmap check_scene` draws the floor plan to choose them from."
+        )
     scene, frequency = settings.scene, settings.radio.frequency
+    if building is None:
+        return Site(scene.name, StochasticWorld(scene.scatterers, frequency), rail, area)
+    return Site(building.name, TracedWorld(building, frequency, settings.trace), rail, area)
+
+
+def load_layout(settings: Settings) -> tuple[Building | None, Rail | None, Area | None]:
+    """The building, if any. Rail and area come from the settings, else from the scene."""
+    scene = settings.scene
     if (scene.name == "custom") != (scene.geometry is not None):
         raise InputError(
             "scene=custom and scene.geometry=FILE go together. Give both, with a Mitsuba XML or a "
             "YAML file, or neither."
         )
+    own: tuple[Rail | None, Area | None]
     if scene.name == "stochastic":
-        layout = _layout(scene, stochastic.RAIL, stochastic.AREA)
-        return Site(scene.name, StochasticWorld(scene.scatterers, frequency), *layout)
-    source = scene.geometry or scene.name
-    building = load_building(source, scene.materials, scale=scene.scale, up=scene.up)
-    if settings.trace.diffuse:
-        building = building.with_scattering(settings.trace.scattering)
-    world = TracedWorld(building, frequency, settings.trace)
-    return Site(building.name, world, *_layout(scene, building.rail, building.area))
+        building, own = None, (stochastic.RAIL, stochastic.AREA)
+    else:
+        source = scene.geometry or scene.name
+        building = load_building(source, scene.materials, scale=scene.scale, up=scene.up)
+        if settings.trace.diffuse:
+            building = building.with_scattering(settings.trace.scattering)
+        own = building.rail, building.area
+    rail, area = _merged(own[0], scene.rail), _merged(own[1], scene.area)
+    return (
+        building,
+        Rail(**rail) if {"start", "end"} <= rail.keys() else None,
+        Area(**area) if {"x", "y"} <= area.keys() else None,
+    )
 
 
-def _layout(scene: SceneSettings, rail: Rail | None, area: Area | None) -> tuple[Rail, Area]:
-    def merged(default: Rail | Area | None, given: RailSettings | AreaSettings) -> dict[str, Any]:
-        stated = {name: value for name, value in vars(given).items() if value is not None}
-        return (vars(default) if default else {}) | stated
-
-    rail_keys, area_keys = merged(rail, scene.rail), merged(area, scene.area)
-    missing = [f"scene.rail.{end}=[x,y,z]" for end in ("start", "end") if end not in rail_keys]
-    missing += [f"scene.area.{axis}=[lo,hi]" for axis in "xy" if axis not in area_keys]
-    if missing:
-        raise InputError(
-            f"The scene does not say where the rail and the users are. Add {' '.join(missing)}, "
-            "in metres."
-        )
-    return Rail(**rail_keys), Area(**area_keys)
+def _merged(own: Rail | Area | None, given: RailSettings | AreaSettings) -> dict[str, Any]:
+    stated = {name: value for name, value in vars(given).items() if value is not None}
+    return (vars(own) if own else {}) | stated

@@ -63,7 +63,7 @@ class Tracer:
                 scene, volley, chains, routes, sources, settings.max_depth, settings.refraction
             )
             if buffer is not None:
-                yield self._fields(buffer, antennas, users, rays)
+                yield self._fields(buffer, antennas, users)
 
     def _diffuse(self, antennas: Points, users: Points, rays: int) -> Iterator[Paths]:
         """Paths whose last interaction is diffuse. Each is one Monte Carlo sample."""
@@ -77,13 +77,19 @@ class Tracer:
                 self._scene, volley, ray[hit], level[hit] + 1, user, sources, targets
             )
             if buffer is not None:
-                yield self._fields(buffer, antennas, users, rays)
+                paths = self._fields(buffer, antennas, users)
+                yield replace(paths, amplitude=paths.amplitude / rays**0.5)
 
-    def _fields(self, buffer: PathsBuffer, antennas: Points, users: Points, rays: int) -> Paths:
-        """Amplitudes and delays from Sionna; directions and first legs from the vertices."""
+    def _fields(self, buffer: PathsBuffer, antennas: Points, users: Points) -> Paths:
+        """Amplitudes and delays from Sionna; directions and first legs from the vertices.
+
+        Diffuse amplitudes are those of a launch of one ray: each count would compile anew.
+        """
+        # A lone end would compile a kernel of its own, so the last one is repeated.
+        sources, targets = (np.vstack([ends, ends[-1]]) for ends in (antennas, users))
         buffer = FieldCalculator()(
-            self._scene.scene.wavelength, buffer, rays, buffer.diffracting_wedges is not None,
-            points(antennas), points(users), points(0 * antennas), points(0 * users),
+            self._scene.scene.wavelength, buffer, 1, buffer.diffracting_wedges is not None,
+            points(sources), points(targets), points(0 * sources), points(0 * targets),
             self._pattern, self._pattern,
         )  # fmt: skip
         depth, every = buffer.num_interactions(), mi.Bool(True)

@@ -83,7 +83,9 @@ def walk_routes(
     kept = dr.compress(arrived)
     if not dr.width(kept):
         return None
-    depth, antenna, user = (dr.gather(mi.UInt, a, kept) for a in (depth, antenna, uints(routes.user)))
+    depth, antenna, user = (
+        dr.gather(mi.UInt, a, kept) for a in (depth, antenna, uints(routes.user))
+    )
     wedge = None if wedge is None else dr.gather(WedgeGeometry, wedge, kept)
     return to_buffer(hits[: max(max_depth, 1)], kept, depth, antenna, user, wedge)
 
@@ -111,7 +113,9 @@ def connect_diffuse(
     return buffer if buffer.buffer_size else None
 
 
-def _ray(start: mi.Point3f, goal: mi.Point3f, stop: mi.Int, wedge: WedgeGeometry | None) -> mi.Ray3f:
+def _ray(
+    start: mi.Point3f, goal: mi.Point3f, stop: mi.Int, wedge: WedgeGeometry | None
+) -> mi.Ray3f:
     """A ray that ends just past a reflecting plane, just off an edge, or at the user."""
     if wedge is not None:
         goal = goal + dr.select(stop == EDGE, _off_edge(wedge), 0)

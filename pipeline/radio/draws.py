@@ -59,7 +59,9 @@ def draw_planes(
         return np.concatenate(parts, axis=-1)
     antennas, users = rays.first.shape
     lowest = np.zeros(antennas, int) if patterns is None else np.asarray(patterns, int)
-    out = empty_aligned((2, antennas, rays.amplitude.shape[1] if patterns is None else 1, users, draws))
+    out = empty_aligned(
+        (2, antennas, rays.amplitude.shape[1] if patterns is None else 1, users, draws)
+    )
     places = rng.integers(_POOL, size=(2, rays.names), dtype=np.uint16)
     _draw(rays, places, _UNIFORM, _NORMAL, np.float32(scale), lowest, out)
     return out
@@ -72,7 +74,10 @@ def core_paths(clusters: Clusters, wavelength: float) -> Complex[np.ndarray, "an
 
 
 def core_channel(
-    clusters: Clusters, dictionary: Dictionary, patterns: Int[np.ndarray, " antenna"], wavelength: float
+    clusters: Clusters,
+    dictionary: Dictionary,
+    patterns: Int[np.ndarray, " antenna"],
+    wavelength: float,
 ) -> Complex[np.ndarray, "antenna user"]:
     fields = dictionary.table[*table_index(clusters["direction"]), patterns[:, None, None]]
     return np.sum(core_paths(clusters, wavelength) * fields, axis=-1)
@@ -85,7 +90,10 @@ def _moduli(dictionary: Dictionary) -> Float32[np.ndarray, "181 360 pattern"]:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _split(
-    clusters: Clusters, towards: tuple[np.ndarray, np.ndarray], moduli: np.ndarray, wavelength: float
+    clusters: Clusters,
+    towards: tuple[np.ndarray, np.ndarray],
+    moduli: np.ndarray,
+    wavelength: float,
 ) -> tuple[np.ndarray, ...]:
     antennas, users, slots = clusters.shape
     first, end = np.empty((antennas, users), np.int64), np.empty((antennas, users), np.int64)
@@ -163,6 +171,8 @@ def _phasor(turns: np.float32) -> tuple[np.float32, np.float32]:
     one = np.float32(1)
     x = np.float32(math.pi) * (turns - np.rint(turns))
     q = x * x
-    sine = x * (one - q * (np.float32(1 / 6) - q * (np.float32(1 / 120) - q * np.float32(1 / 5210))))
+    sine = x * (
+        one - q * (np.float32(1 / 6) - q * (np.float32(1 / 120) - q * np.float32(1 / 5210)))
+    )
     cosine = one - q * (np.float32(1 / 2) - q * (np.float32(1 / 24) - q * np.float32(1 / 752)))
     return cosine * cosine - sine * sine, (sine + sine) * cosine

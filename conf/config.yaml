@@ -1,0 +1,20 @@
+defaults:
+  - settings # every key with its default, from pipeline/settings.py
+  - size: demo
+  - scene: subway
+  - dictionary: couplers
+  - model: pooled
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+  - _self_
+
+out: outputs/${scene.name}
+path: null # what `info` describes, if not all of `out`
+
+# The verbs write their own files, and only under `out`.
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  job:
+    chdir: false

@@ -1,0 +1,7 @@
+# @package _global_
+# The paper's 10⁵ labels, on a finer map.
+scene:
+  rail: {step: 0.125}
+  area: {step: 0.25}
+labels: {count: 100000}
+train: {steps: 20000, rounds: 4, round_sets: 128}

@@ -1,0 +1,40 @@
+"""`build_map`: writes `map.zarr` and `scene/`."""
+
+from typing import Any
+
+import numpy as np
+
+from pipeline.commands.job import Job
+from pipeline.commands.stage import stage
+from pipeline.emmap import build
+from pipeline.emmap.accuracy import gain_errors_db
+from pipeline.emmap.scene_folder import check_scene_folder, write_scene_folder
+from store import MapStore
+
+
+def _check(job: Job) -> None:
+    build.check_site(job.site, job.settings)
+    check_scene_folder(job.site, job.out / "scene", job.settings.scene.geometry)
+
+
+def _export(job: Job) -> None:
+    write_scene_folder(job.site, job.out / "scene")
+
+
+@stage(check=_check, always=_export)
+def build_map(job: Job) -> dict[str, Any]:
+    path = job.out / "map.zarr"
+    emmap = build.write_map(job.site, path, job.settings, job.workers)
+    errors = gain_errors_db(job.site, emmap, job.workers)
+    pooled, total = np.nansum(MapStore(path).read("pooled_power")), emmap.table["power"].sum()
+    return {
+        "links": emmap.table.shape[0] * emmap.table.shape[1],
+        "rays": emmap.attrs["rays"],
+        "pooled_share": float(pooled / total) if total else 0.0,
+        "off_grid_error_db": {
+            "links": len(errors),
+            "median": np.median(np.abs(errors)),
+            "p90": np.percentile(np.abs(errors), 90),
+            "percentiles": np.percentile(errors, np.arange(0, 101, 2)).round(2),
+        },
+    }

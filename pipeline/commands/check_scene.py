@@ -1,0 +1,31 @@
+"""`check_scene`: writes `floor_plan.png`, and lists what is wrong with the scene."""
+
+import time
+
+import scenes
+from pipeline.commands.job import Job
+from pipeline.emmap.site import load_layout
+from pipeline.errors import InputError
+from pipeline.report.floor import save_floor_plan
+
+
+def check_scene(job: Job) -> None:
+    start, settings, picture = time.perf_counter(), job.given, job.out / "floor_plan.png"
+    # A scene without a rail or an area is still drawn: the picture helps to choose them.
+    layout = building, rail, area = load_layout(settings)
+    findings = []
+    if building is not None:
+        findings = scenes.check_scene(
+            building,
+            rail,
+            area,
+            frequency=settings.radio.frequency,
+            diffraction=settings.trace.diffraction,
+        )
+    save_floor_plan(picture, *layout)
+    for finding in findings:
+        print(f"{finding.level.capitalize()}: {finding.message}")
+    print(f"{'' if findings else 'Nothing is wrong. '}Floor plan: {picture}")
+    job.record("check_scene", {"findings": findings}, start)
+    if errors := sum(finding.level == "error" for finding in findings):
+        raise InputError(f"The scene cannot be traced until {errors} error(s) above are fixed.")

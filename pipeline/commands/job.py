@@ -1,0 +1,73 @@
+"""One job: its settings, its output folder, and what the verbs load from them."""
+
+import json
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pipeline.agent.crowd import read_user_positions
+from pipeline.agent.system import System, Users, load_dictionary
+from pipeline.emmap.lookup import open_map
+from pipeline.emmap.site import Site, load_site
+from pipeline.files import write_json
+from pipeline.provenance import plain
+from pipeline.radio.dictionary import Dictionary
+from pipeline.settings import Settings
+from pipeline.workers import Workers
+from scenes import inside_footprints
+
+
+@dataclass(frozen=True)
+class Job:
+    given: Settings
+    out: Path
+    overrides: str = ""  # as typed, for the commands that messages suggest
+    path: Path | None = None  # what `info` describes
+    sweep: Path | None = None  # the folder that holds this job's siblings
+
+    @cached_property
+    def settings(self) -> Settings:
+        """As given, except that a file of users sets their count."""
+        if self.users is None:
+            return self.given
+        return replace(self.given, users=replace(self.given.users, count=len(self.users)))
+
+    @cached_property
+    def site(self) -> Site:
+        return load_site(self.given)
+
+    @cached_property
+    def users(self) -> Users | None:
+        """Those of `users.file`, checked against the scene, so that no map is needed yet."""
+        if self.given.users.file is None:
+            return None
+        obstacles = self.site.floor["obstacles"]
+        return read_user_positions(
+            self.given.users.file, self.site.area, lambda xy: ~inside_footprints(obstacles, xy)
+        )
+
+    @cached_property
+    def dictionary(self) -> Dictionary:
+        return load_dictionary(self.settings, self.site.rail)
+
+    @cached_property
+    def system(self) -> System:
+        return System(open_map(self.out / "map.zarr"), self.dictionary, self.settings)
+
+    @cached_property
+    def workers(self) -> Workers:
+        return Workers(self.given.dask)
+
+    def record(self, verb: str, figures: dict[str, Any], start: float) -> None:
+        """Put a verb's figures into `metrics.json`, with the seconds since `start`."""
+        figures = figures | {"seconds": round(time.perf_counter() - start, 2)}
+        write_json(self.out / "metrics.json", read_metrics(self.out) | {verb: plain(figures)})
+
+
+def read_metrics(out: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((out / "metrics.json").read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError):  # it only reports, so a bad one starts anew
+        return {}

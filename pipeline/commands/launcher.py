@@ -1,0 +1,124 @@
+"""Run a verb under Hydra, once or as a sweep."""
+
+import errno
+import hashlib
+import logging
+import os
+import re
+import shlex
+import sys
+import tempfile
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+
+from pipeline.commands.config import CONF, explain, for_hydra, to_settings
+from pipeline.errors import InputError
+
+_LONGEST_NAME = 120  # characters in a job's folder name
+
+
+class JobFailedError(Exception):
+    """The message has been shown."""
+
+
+def launch(verb: str, arguments: list[str]) -> int:
+    """Return the exit code."""
+    # Hydra's parser wants all overrides in one block; people put flags anywhere.
+    flags = [a for a in arguments if a.startswith("-") or not ("=" in a or a.startswith("~"))]
+    overrides = [a for a in arguments if a not in flags]
+    if verb == "info" and len(flags) == 1 and not flags[0].startswith("-"):
+        overrides.append(f"path={flags.pop()}")
+    if flags and not flags[0].startswith("-"):
+        return _fail(f"Cannot read '{flags[0]}'. Write settings as key=value, without spaces.")
+    if flags[-1:] in (["--cfg"], ["-c"]):
+        flags.append("job")
+    sweep = bool({"-m", "--multirun"} & set(flags))
+    overrides = [for_hydra(override, sweep) for override in overrides]
+
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra raises, and the message is ours to write
+    with tempfile.TemporaryDirectory() as scratch:  # for the files that Hydra's sweeper insists on
+        sys.argv = ["emmap", *overrides, *[f"hydra.sweep.dir='{scratch}'"] * sweep, *flags]
+        try:
+            hydra.main(CONF, "config", version_base="1.3")(_task_for(verb, sweep))()
+        except HydraException as error:
+            return _fail(explain(error))
+        except OmegaConfBaseException as error:
+            return _fail(str(error))
+        except JobFailedError:
+            return _fail("Some jobs failed; the others are complete.") if sweep else 1
+    return 0
+
+
+def _task_for(verb: str, sweep: bool) -> Callable[[DictConfig], None]:
+    def task(config: DictConfig) -> None:
+        _show_messages()
+        overrides = list(HydraConfig.get().overrides.task)
+        try:
+            settings = to_settings(config)
+            from pipeline.commands.job import Job
+
+            out = Path(str(config.out)).expanduser()
+            command = shlex.join(o.replace("'", "") for o in overrides)
+            job = Job(settings, out, command, config.path and Path(str(config.path)))
+            if sweep:
+                job = Job(settings, out / job_name(overrides), f"--multirun {command}", sweep=out)
+                logging.getLogger(__name__).info(f"\nJob {job.out}")
+            with job.workers:
+                getattr(import_module(f"pipeline.commands.{verb}"), verb)(job)
+        except Exception as error:
+            if (message := _message(error)) is None:
+                raise
+            _fail(message)
+            raise JobFailedError from None
+
+    return task
+
+
+def job_name(overrides: list[str]) -> str:
+    """A folder name from the overrides that shape the result. Distinct jobs get distinct names."""
+    kept = [o.lstrip("+") for o in overrides if not re.match(r"(out=|dask\.)", o)]
+    text = ",".join(sorted(kept)) or "defaults"
+    name = re.sub(r"[^\w.,=+-]+", "_", text)[:_LONGEST_NAME]
+    return name if name == text else f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def _message(error: Exception) -> str | None:
+    """What to tell the user, unless the error is a bug of ours."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use coarser steps, fewer labels or fewer workers."
+    if isinstance(error, OSError) and error.errno is not None:
+        fix = "Check the path and its permissions, or choose another out=DIR."
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            fix = "Finished work is kept: free some space and run the same command to resume."
+        return f"{error.strerror}{f': {error.filename}' if error.filename else ''}. {fix}"
+    from scenes import SceneError
+    from store import StoreError
+    from train.card import SurrogateError
+
+    return str(error) if isinstance(error, SceneError | StoreError | SurrogateError) else None
+
+
+def _fail(message: str) -> int:
+    print(f"emmap: {message}", file=sys.stderr)
+    return 1
+
+
+class _Plain(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+
+def _show_messages() -> None:
+    handler, logger = logging.StreamHandler(), logging.getLogger("pipeline")
+    handler.setFormatter(_Plain())
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)

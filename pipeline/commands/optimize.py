@@ -1,0 +1,37 @@
+"""`optimize`: writes `plan.json` and `plan.csv`."""
+
+from typing import Any
+
+from pipeline.agent.limits import Limits
+from pipeline.agent.planning import hot_spots, make_plan
+from pipeline.agent.scope import require_scope, scope_of
+from pipeline.agent.training import load_surrogate
+from pipeline.commands.job import Job
+from pipeline.commands.stage import stage
+from train.card import read_card
+
+
+def check_plan(job: Job) -> None:
+    """Refuse a plan that no surrogate trained with these settings could make."""
+    Limits.configured(job.site.rail.length, job.settings)
+    hot_spots(job.site, job.settings)
+    _require_scope(job, scope_of(job.settings, job.dictionary))
+
+
+def _check(job: Job) -> None:
+    check_plan(job)
+    path = job.out / "surrogate.keras"
+    if path.exists() and job.sweep is None:  # says more than "stale" would
+        _require_scope(job, read_card(path)["scope"])
+
+
+def _require_scope(job: Job, scope: dict[str, Any]) -> None:
+    require_scope(scope, job.settings, job.dictionary, job.settings.users.count)
+
+
+@stage(needs=["build_map", "train"], check=_check)
+def optimize(job: Job) -> dict[str, Any]:
+    plan = make_plan(job.site, job.system, load_surrogate(job.out / "surrogate.keras"), job.users)
+    plan.save_csv(job.out / "plan.csv")
+    plan.save(job.out / "plan.json")
+    return {"method": plan.method, "rate_bps_hz": plan.rate_bps_hz, "baselines": plan.baselines}

@@ -1,0 +1,27 @@
+"""`train`: writes `surrogate.keras`, and `found.zarr` with the labels of its own optima."""
+
+import logging
+from typing import Any
+
+from pipeline.agent.training import check_training, train_surrogate
+from pipeline.commands.job import Job
+from pipeline.commands.stage import stage
+from store import LabelStore
+
+log = logging.getLogger(__name__)
+
+
+def check_labels(job: Job) -> None:
+    check_training(job.settings)
+
+
+@stage(needs=["build_map", "label"], check=check_labels)
+def train(job: Job) -> dict[str, Any]:
+    labels = LabelStore(job.out / "labels.zarr")
+    card = train_surrogate(job.system, labels, job.out / "surrogate.keras", job.workers).card
+    scores = card["scores"]
+    log.info(
+        f"On held-out labels: R² {scores['r2']:.5f} ({scores['r2_within_set']:.4f} within a user "
+        f"set), RMSE {scores['rmse']:.2f} bit/s/Hz (the formula's: {scores['formula']['rmse']:.2f})."
+    )
+    return scores | {"error_at_optimum": card.get("error_at_optimum", [])}

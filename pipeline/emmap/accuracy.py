@@ -1,0 +1,32 @@
+"""How far a map is from a fresh trace, at random positions off its grid."""
+
+import numpy as np
+from jaxtyping import Float
+
+from pipeline.emmap.lookup import EMMap
+from pipeline.emmap.paths import Points
+from pipeline.emmap.site import Site
+from pipeline.settings import ClusterSettings
+from pipeline.workers import Workers
+
+_NO_SIGNAL = 1e-15
+
+
+def gain_errors_db(
+    site: Site, emmap: EMMap, workers: Workers, antennas: int = 8, users: int = 64
+) -> Float[np.ndarray, " link"]:
+    """The map's total gain less the true one, for every pair of some antennas and users."""
+    rng, area = np.random.default_rng(0), site.area
+    rail_m = rng.uniform(0, site.rail.length, antennas)
+    xy = rng.uniform(*np.transpose([area.x, area.y]), (20 * users, 2))
+    xy = xy[emmap.covers(xy)][:users]
+    job = site.with_rays(emmap.attrs["rays"]), area.xyz(xy)
+    true = np.array(list(workers.map(_true_gains, job, site.rail.xyz(rail_m))))
+    return 10 * np.log10((emmap.path_gain(rail_m, xy) + _NO_SIGNAL) / (true + _NO_SIGNAL)).ravel()
+
+
+def _true_gains(job: tuple[Site, Points], antenna: np.ndarray) -> Float[np.ndarray, " user"]:
+    site, users = job
+    return np.nansum(
+        site.world.clusters(antenna, users, ClusterSettings(slots=32))["power"], axis=1
+    )
