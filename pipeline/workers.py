@@ -14,9 +14,11 @@ import dask
 import distributed
 
 from pipeline.errors import InputError
-from pipeline.settings import DaskSettings
+from pipeline.settings.stages import DaskSettings
 
-Shared, Item, Result = TypeVar("Shared"), TypeVar("Item"), TypeVar("Result")
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _MOST_LOCAL_WORKERS = 8  # unless asked: each holds a scene or a map
 _TASKS_AHEAD = 3  # per thread; this bounds the driver's memory

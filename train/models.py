@@ -6,8 +6,8 @@ from itertools import count
 import keras
 from keras import KerasTensor, layers, ops
 
-_FIXED_POINT_STEPS = 10
-_WIDTH = 32
+_FIXED_POINT_STEPS = 8
+_LINK_WIDTH, _WIDTH = 12, 32
 
 
 def pooled_model(seed: int) -> keras.Model:
@@ -24,29 +24,26 @@ def pooled_model(seed: int) -> keras.Model:
         return layers.Dense(width, "silu", kernel_initializer=start)(x)
 
     links = keras.Input((None, 5, None), name="links")
-    x = ops.transpose(links, (0, 1, 3, 2))  # [batch, antenna, user, feature]
-    snr, steadiness, direction = x[..., :1], x[..., 1:2], x[..., 2:]
-    t, s = _fixed_point(snr)
-    share = snr * t * s  # of its antenna and of its user, that a link takes up
-    streams = _total(share)
-    formula = (_total(ops.log1p(_by_antenna(snr * s))) - _total(ops.log(s)) - streams) / math.log(2)
+    snr, steadiness = links[:, :, 0], links[:, :, 1]  # [batch, antenna, user]
+    t, s = _fixed_point(snr)  # [batch, antenna, 1] and [batch, user, 1]
+    share = snr * ops.matmul(t, ops.transpose(s, (0, 2, 1)))  # that a link takes of its two ends
+    streams = _total(1 - s)
+    formula = (_total(ops.log1p(ops.matmul(snr, s))) - _total(ops.log(s)) - streams) / math.log(2)
 
     # The formula errs where few links carry much, and where these do not fade.
     square = share * share
-    lumps = ops.concatenate([square, square * steadiness], axis=-1)
-    antenna = ops.concatenate([t, _by_antenna(lumps)], axis=-1)
-    user = ops.concatenate([s, _by_user(lumps)], axis=-1)
-    own = ops.concatenate([3 * share, steadiness, direction, ops.log1p(snr) / 5], axis=-1)
-    link = share * ops.silu(
-        _linear(own, seeds) + _linear(3 * antenna, seeds) + _linear(3 * user, seeds)
-    )
+    plain = [share, square, square * steadiness, ops.log1p(snr) / 15]
+    own = ops.concatenate([3 * ops.stack(plain, axis=2), links[:, :, 1:]], axis=2)
+    own = ops.transpose(own, (0, 1, 3, 2))  # [batch, antenna, user, feature]
+    link = ops.expand_dims(share, -1) * dense(own, _LINK_WIDTH)
+    link = ops.concatenate([own[..., 1:3], link], axis=-1)
 
-    antenna = dense(dense(ops.concatenate([3 * antenna, _by_antenna(link)], axis=-1)))
-    user = dense(dense(ops.concatenate([3 * user, _by_user(link)], axis=-1)))
+    antenna = dense(dense(ops.concatenate([3 * t, ops.sum(link, axis=2)], axis=-1)))
+    user = dense(dense(ops.concatenate([3 * s, ops.sum(link, axis=1)], axis=-1)))
     pooled = [_total((1 - t) * antenna), _total((1 - s) * user), streams, formula / 10]
     hidden = dense(ops.concatenate(pooled, axis=-1) / 10, 2 * _WIDTH)
     correction = layers.Dense(1, kernel_initializer="zeros")(hidden)
-    return keras.Model(links, (formula + 3 * correction)[:, 0], name="pooled")
+    return keras.Model(links, (formula + 3 * correction)[:, 0, 0], name="pooled")
 
 
 def paper_model(size: int, largest_input: float, largest_rate: float, seed: int) -> keras.Model:
@@ -61,30 +58,21 @@ def paper_model(size: int, largest_input: float, largest_rate: float, seed: int)
 
 def _fixed_point(snr: KerasTensor) -> tuple[KerasTensor, KerasTensor]:
     """The formula's t and s, unrolled so that gradients pass through."""
-    heard = ops.sign(_by_user(snr))
-    s = 1 / ops.sqrt(1 + _by_user(snr))
-    excess = _total(ops.ones_like(_by_antenna(snr)), keep=True) - _total(heard, keep=True)
+    by_user = ops.transpose(snr, (0, 2, 1))
+    received = ops.sum(by_user, axis=2, keepdims=True)
+    heard = ops.cast(received > 0, "float32")
+    half_excess = (_total(ops.ones_like(snr[..., :1])) - _total(heard)) / 2
+    s = ops.rsqrt(1 + received)
     for _ in range(_FIXED_POINT_STEPS):
-        t = 1 / (1 + _by_antenna(snr * s))
+        t = ops.reciprocal(1 + ops.matmul(snr, s))
         # Scaling t up and s down is the slow mode; Σt − Σs = N − K fixes that scale at once.
-        sum_t, sum_s = _total(t, keep=True), _total(s * heard, keep=True)
-        scale = (excess + ops.sqrt(excess * excess + 4 * sum_t * sum_s)) / (2 * sum_t)
+        sum_t, sum_s = _total(t), _total(s * heard)
+        scale = (half_excess + ops.sqrt(ops.square(half_excess) + sum_t * sum_s)) / sum_t
         t = ops.minimum(scale * t, 1.0)
-        s = 1 / (1 + _by_user(snr * t))
+        s = ops.reciprocal(1 + ops.matmul(by_user, t))
     return t, s
 
 
-def _linear(x: KerasTensor, seeds: "count[int]") -> KerasTensor:
-    return layers.Dense(_WIDTH, kernel_initializer=keras.initializers.LecunNormal(next(seeds)))(x)
-
-
-def _by_antenna(x: KerasTensor) -> KerasTensor:
-    return ops.sum(x, axis=2, keepdims=True)
-
-
-def _by_user(x: KerasTensor) -> KerasTensor:
+def _total(x: KerasTensor) -> KerasTensor:
+    """The sum over antennas or users."""
     return ops.sum(x, axis=1, keepdims=True)
-
-
-def _total(x: KerasTensor, keep: bool = False) -> KerasTensor:
-    return ops.sum(x, axis=(1, 2), keepdims=keep)

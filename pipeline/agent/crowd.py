@@ -9,7 +9,7 @@ from pipeline.agent.system import Users
 from pipeline.agent.user_file import read_users
 from pipeline.emmap.lookup import EMMap
 from pipeline.errors import InputError
-from pipeline.settings import MOST_USERS
+from pipeline.settings.kinds import MOST_USERS
 from scenes import Area
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ def draw_varied_users(emmap: EMMap, count: int, rng: np.random.Generator) -> Use
     groups = rng.choice([0, 0, 0, 1, 1, 2, 3, 4])
     centres = draw_users(emmap, groups, rng)
     radii = rng.uniform(1, 8 if groups == 1 else 4, (groups, 1)) + emmap.area.step
-    return draw_users(emmap, count, rng, np.hstack([centres, radii]))
+    return draw_users(emmap, count, rng, np.hstack([centres, radii]).tolist())
 
 
 def read_user_positions(path: str, area: Area, covers: Callable[[Users], np.ndarray]) -> Users:

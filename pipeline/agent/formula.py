@@ -51,7 +51,7 @@ def _rates(
     patterns: np.ndarray,
     slopes: np.ndarray,
 ) -> None:
-    sets, rows, choices, users = snr.shape
+    _, rows, choices, users = snr.shape
     antennas = row.shape[1]
     options = np.empty((antennas, choices, users), np.float32)
     g, t, s = np.empty((antennas, users)), np.empty(antennas), np.empty(users)
@@ -192,7 +192,7 @@ def _put_in(
 
 
 @njit(forceinline=True, fastmath=True)
-def _best_pattern(snr: np.ndarray, mmse: np.ndarray) -> tuple[int, float]:
+def _best_pattern(snr: np.ndarray, mmse: np.ndarray) -> tuple[int, np.float32]:
     best, most = 0, np.float32(-1)
     for u in range(len(snr)):
         load = np.float32(0)

@@ -114,13 +114,13 @@ class Limits:
         slack = max(self.length - offsets[-1], 0)
         placements = np.sort(rng.uniform(0, slack, (count, self.antennas)), axis=1) + offsets
         if self.max_travel is not None:
-            placements = rng.uniform(*self.reach, placements.shape)
+            placements = rng.uniform(self.reach[0], self.reach[1], placements.shape)
         return self.project(placements)
 
     def even(self) -> Placement:
         """Equal gaps from one end of the rail to the other; a lone antenna stands mid-rail."""
-        ends = (0, self.length) if self.antennas > 1 else (self.length / 2,) * 2
-        return self.project(np.linspace(*ends, self.antennas)[None])[0]
+        first = 0 if self.antennas > 1 else self.length / 2
+        return self.project(np.linspace(first, self.length, self.antennas)[None])[0]
 
     def _leave(self, rail_m: np.ndarray, direction: int) -> np.ndarray:
         """The nearest open positions in one direction."""
@@ -133,5 +133,5 @@ class Limits:
         packed, previous = np.empty(self.antennas), -direction * np.inf
         for n, bound in enumerate(bounds):
             nearest = direction * max(direction * bound, direction * previous + self.spacing)
-            previous = packed[n] = self._leave(np.array(nearest), direction)
+            previous = packed[n] = float(self._leave(np.array(nearest), direction))
         return packed

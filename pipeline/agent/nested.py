@@ -61,7 +61,7 @@ class _InnerLoop:
 
     def gradient(self, placement: Placement, patterns: np.ndarray) -> Placement:
         """Central differences under the chosen patterns, one antenna at a time."""
-        ends = np.clip(placement + [[-_PROBE], [_PROBE]], 0, self.system.emmap.rail.length)
+        ends = np.clip([placement - _PROBE, placement + _PROBE], 0, self.system.emmap.rail.length)
         rates = np.zeros_like(ends)
         for users, chosen in zip(self.user_sets, patterns, strict=True):
             here, *probes = (self._channels(p, users, chosen) for p in (placement, *ends))
@@ -86,7 +86,7 @@ class _InnerLoop:
 
 
 def _best_vertex(gradient: Placement, limits: Limits) -> Placement:
-    """A vertex of the feasible set has its first antennas packed at one end, the rest at the other."""
+    """A vertex of the feasible set packs its first antennas at one end, the rest at the other."""
     at_start = np.tri(limits.antennas + 1, limits.antennas, -1, bool)
     vertices = np.where(at_start, limits.earliest, limits.latest)
     return vertices[np.argmax(vertices @ gradient)]

@@ -77,8 +77,8 @@ class PaperObjective:
 
     def gradients(self, placements: Placements) -> tuple[Rates, Placements]:
         # An antenna moves only its own inputs, so one small shift of all gives every derivative.
-        step = self.system.emmap.wavelength / 100
-        step = np.where(placements + step > self.system.emmap.rail.length, -step, step)
+        small = self.system.emmap.wavelength / 100
+        step = np.where(placements + small > self.system.emmap.rail.length, -small, small)
         rows = np.arange(len(placements) * len(self.user_sets))
         inputs, shifted = (self._channels(p)[rows] for p in (placements, placements + step))
         rates, by_input = self.surrogate.gradient(inputs)

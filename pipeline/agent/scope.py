@@ -44,5 +44,5 @@ def require_scope(
         if not low <= value <= high:
             raise InputError(
                 f"{name}={value:g} is outside the surrogate's range, {low:g} to {high:g}. `emmap "
-                f"run` with {key}=[{min(low, value):g},{max(high, value):g}] trains one that covers it."
+                f"run` with {key}=[{min(low, value):g},{max(high, value):g}] trains one for it."
             )

@@ -11,6 +11,9 @@ VERBS = {
     "train": "fit the surrogate to the labels: surrogate.keras",
     "optimize": "place the antennas, and judge the plan on a fresh trace: plan.json",
     "report": "one page that works offline: report.html",
+    "estimate": "estimate paths from noisy pilots with SAGE, and report the errors",
+    "finetune": "adapt the surrogate to a world that has changed: drift=...",
+    "track": "run the online agent over time, with users who move",
     "check_scene": "draw floor_plan.png, and list what is wrong with the scene",
     "info": "describe what is under out, or one store or surrogate: info path=FILE",
 }

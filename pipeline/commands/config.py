@@ -74,7 +74,8 @@ def _explain_value(error: Any) -> str:
         return _unknown(key)
     if error["type"] == "missing":
         return f"{key}={error['input']} has too few numbers. See docs/configuration.md."
-    return f"{key}={error['input']} is not allowed: {error['msg'].removeprefix('Value error, ').lower()}."
+    reason = error["msg"].removeprefix("Value error, ").lower()
+    return f"{key}={error['input']} is not allowed: {reason}."
 
 
 def _unknown(key: str) -> str:

@@ -22,6 +22,6 @@ def train(job: Job) -> dict[str, Any]:
     scores = card["scores"]
     log.info(
         f"On held-out labels: R² {scores['r2']:.5f} ({scores['r2_within_set']:.4f} within a user "
-        f"set), RMSE {scores['rmse']:.2f} bit/s/Hz (the formula's: {scores['formula']['rmse']:.2f})."
+        f"set), RMSE {scores['rmse']:.2f} bit/s/Hz (formula: {scores['formula']['rmse']:.2f})."
     )
     return scores | {"error_at_optimum": card.get("error_at_optimum", [])}

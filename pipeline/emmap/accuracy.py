@@ -6,7 +6,7 @@ from jaxtyping import Float
 from pipeline.emmap.lookup import EMMap
 from pipeline.emmap.paths import Points
 from pipeline.emmap.site import Site
-from pipeline.settings import ClusterSettings
+from pipeline.settings.stages import ClusterSettings
 from pipeline.workers import Workers
 
 _NO_SIGNAL = 1e-15
@@ -18,7 +18,8 @@ def gain_errors_db(
     """The map's total gain less the true one, for every pair of some antennas and users."""
     rng, area = np.random.default_rng(0), site.area
     rail_m = rng.uniform(0, site.rail.length, antennas)
-    xy = rng.uniform(*np.transpose([area.x, area.y]), (20 * users, 2))
+    low, high = np.transpose([area.x, area.y])
+    xy = rng.uniform(low, high, (20 * users, 2))
     xy = xy[emmap.covers(xy)][:users]
     job = site.with_rays(emmap.attrs["rays"]), area.xyz(xy)
     true = np.array(list(workers.map(_true_gains, job, site.rail.xyz(rail_m))))

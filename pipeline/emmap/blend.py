@@ -16,7 +16,8 @@ from pipeline.radio.clusters import CLUSTER, Clusters
 from scenes import Rail
 
 _EXTRA_SLOTS = 4  # for sources that only some neighbours see
-_SAME_ANGLE, _SAME_LENGTH = math.radians(8), 0.5  # rad, m
+_f32 = np.float32
+_SAME_ANGLE, _PER_LENGTH = _f32(math.radians(8)), _f32(1 / 0.5)  # one source, within 8° and 0.5 m
 
 # The kernel sees a cluster as its sixteen floats.
 _WIDTH = CLUSTER.itemsize // 4
@@ -55,73 +56,75 @@ def _blend(
     out: np.ndarray,
 ) -> None:
     antennas, users, room, _ = out.shape
-    last = table.shape[1] - 1
-    cluster = np.empty(_WIDTH, np.float32)
-    owners = np.empty(room, np.int64)  # a bit for each neighbour that gave to a slot
+    slots = table.shape[2]
+    carried = np.empty((8 * slots, _WIDTH), np.float32)  # by slot, then by neighbour
+    per_angle = np.empty(8 * slots, np.float32)
+    # Each merged cluster's first member: its length and direction, and who has given to it.
+    seeds, owners = np.empty((room, 4), np.float32), np.empty(room, np.int64)
     for link in range(antennas * users):
         n, k = link // users, link % users
-        held = min(max(place[n], 0.0), last)  # past the last grid point it is only carried
-        merged, count = out[n, k], 0
-        for slot in range(table.shape[2]):  # strong clusters first, so that they find room
-            for neighbour in range(8):
-                row, corner = int(held) + neighbour // 4, neighbour % 4
-                share = (1 - abs(held - row)) * weight[k, corner]
+        held = min(max(place[n], 0.0), table.shape[1] - 1)  # past the last grid point, only carry
+        for neighbour in range(8):
+            row, corner = int(held) + neighbour // 4, neighbour % 4
+            share = np.float32((1 - abs(held - row)) * weight[k, corner])
+            slide, dx, dy = place[n] - row, offset[k, corner, 0], offset[k, corner, 1]
+            moves = _f32(slide * rail_step[0]), _f32(slide * rail_step[1]), _f32(dx), _f32(dy)
+            reach = _f32(2 * math.sqrt(dx * dx + dy * dy))
+            for slot in range(slots):
+                c = 8 * slot + neighbour
                 if share < 1e-9 or table[column[k, corner], row, slot, _POWER] == 0:
+                    carried[c, _POWER] = 0
                     continue
                 for i in range(_WIDTH):
-                    cluster[i] = table[column[k, corner], row, slot, i]
-                dx, dy, slide = offset[k, corner, 0], offset[k, corner, 1], place[n] - row
-                _carry(cluster, slide * rail_step[0], slide * rail_step[1], dx, dy)
-                cluster[_POWER] *= share
-                reach = 2 * math.sqrt(dx * dx + dy * dy)
-                match, distance = _nearest(cluster, merged, owners, count, 1 << neighbour, reach)
-                if distance > 1 and count < room:
-                    match, owners[count] = count, 0
-                    count += 1
-                owners[match] |= 1 << neighbour
-                merged[match, _POWER] += cluster[_POWER]
-                part = cluster[_POWER] / merged[match, _POWER]
-                for i in range(1, _WIDTH):
-                    merged[match, i] += part * (cluster[i] - merged[match, i])
+                    carried[c, i] = table[column[k, corner], row, slot, i]
+                length = _carry(carried, c, moves)
+                carried[c, _POWER] *= share
+                # A reflection may turn either way as its user moves, so `reach` widens the angle.
+                per_angle[c] = (length / (_SAME_ANGLE * length + reach)) ** 2
+
+        count = 0
+        for c in range(8 * slots):  # strong clusters first, so that they find room
+            power = carried[c, _POWER]
+            if power == 0:
+                continue
+            length = carried[c, _RAIL_DISTANCE] + carried[c, _USER_DISTANCE]
+            if carried[c, _USER_DISTANCE] == 0:  # a direct path merges with direct paths alone
+                length = _f32(-1e4)
+            x, y, z = carried[c, _DIRECTION], carried[c, _DIRECTION + 1], carried[c, _DIRECTION + 2]
+            match, least = 0, _f32(1e30)
+            for j in range(count):
+                angle = (seeds[j, 1] - x) ** 2 + (seeds[j, 2] - y) ** 2 + (seeds[j, 3] - z) ** 2
+                distance = per_angle[c] * angle + ((seeds[j, 0] - length) * _PER_LENGTH) ** 2
+                distance += _f32(2 * (owners[j] >> c % 8 & 1))  # one neighbour's are distinct
+                match, least = (j, distance) if distance < least else (match, least)
+            if least > 1 and count < room:
+                match, count = count, count + 1
+                seeds[match, 0], seeds[match, 1], seeds[match, 2] = length, x, y
+                seeds[match, 3], owners[match] = z, 0
+            owners[match] |= 1 << c % 8
+            total = out[n, k, match, _POWER] + power
+            for i in range(_WIDTH):
+                out[n, k, match, i] += power / total * (carried[c, i] - out[n, k, match, i])
+            out[n, k, match, _POWER] = total
 
 
 @njit(forceinline=True, fastmath=True, error_model="numpy")
-def _carry(c: np.ndarray, antenna_x: float, antenna_y: float, user_x: float, user_y: float) -> None:
-    """Move a cluster's two ends by small level offsets."""
-    length = c[_RAIL_DISTANCE] + c[_USER_DISTANCE]
-    x, y = length * c[_DIRECTION] - antenna_x, length * c[_DIRECTION + 1] - antenna_y
-    z = length * c[_DIRECTION + 2]
-    if c[_USER_DISTANCE] == 0:  # the direct path's source is the user
-        x, y, user_x, user_y = x + user_x, y + user_y, 0.0, 0.0
-    reach = max(math.sqrt(x * x + y * y + z * z), 1e-3)
-    c[_DIRECTION], c[_DIRECTION + 1], c[_DIRECTION + 2] = x / reach, y / reach, z / reach
-    towards = c[_USER_DIRECTION] * user_x + c[_USER_DIRECTION + 1] * user_y
-    square = reach * reach - 2 * reach * towards + user_x * user_x + user_y * user_y
-    stretch = math.sqrt(max(square, 1e-6)) / length
-    c[_POWER] /= stretch * stretch
-    c[_RAIL_DISTANCE] *= stretch
-    c[_USER_DISTANCE] *= stretch
-
-
-@njit(forceinline=True, fastmath=True, error_model="numpy")
-def _nearest(
-    c: np.ndarray, merged: np.ndarray, owners: np.ndarray, count: int, owner: int, reach: float
-) -> tuple[int, float]:
-    """The slot most like a cluster, and how unlike it is; up to 1 they are the same source."""
-    length = c[_RAIL_DISTANCE] + c[_USER_DISTANCE]
-    # A reflection may turn either way as its user moves, so `reach` widens the angle.
-    per_angle, per_length = (_SAME_ANGLE + reach / length) ** -2, _SAME_LENGTH**-2
-    best, least = 0, 1e30
-    for j in range(count):
-        distance = (
-            per_length * (merged[j, _RAIL_DISTANCE] + merged[j, _USER_DISTANCE] - length) ** 2
-        )
-        if distance >= least:
-            continue
-        for i in range(_DIRECTION, _DIRECTION + 3):
-            distance += per_angle * (merged[j, i] - c[i]) ** 2
-        distance += 2.0 * (owners[j] & owner != 0)  # one neighbour's clusters are distinct
-        distance += 1e9 * ((merged[j, _USER_DISTANCE] == 0) != (c[_USER_DISTANCE] == 0))
-        if distance < least:
-            best, least = j, distance
-    return best, least
+def _carry(clusters: np.ndarray, c: int, moves: tuple[np.float32, ...]) -> np.float32:
+    """Move a cluster's antenna and user by small level offsets. Return its new length."""
+    antenna_x, antenna_y, user_x, user_y = moves
+    length = clusters[c, _RAIL_DISTANCE] + clusters[c, _USER_DISTANCE]
+    x = length * clusters[c, _DIRECTION] - antenna_x
+    y = length * clusters[c, _DIRECTION + 1] - antenna_y
+    z = length * clusters[c, _DIRECTION + 2]
+    if clusters[c, _USER_DISTANCE] == 0:  # the direct path's source is the user
+        x, y, user_x, user_y = x + user_x, y + user_y, _f32(0), _f32(0)
+    far = max(math.sqrt(x * x + y * y + z * z), _f32(1e-3))
+    clusters[c, _DIRECTION], clusters[c, _DIRECTION + 1] = x / far, y / far
+    clusters[c, _DIRECTION + 2] = z / far
+    towards = clusters[c, _USER_DIRECTION] * user_x + clusters[c, _USER_DIRECTION + 1] * user_y
+    square = far * (far - towards - towards) + user_x * user_x + user_y * user_y
+    stretch = math.sqrt(max(square, _f32(1e-6))) / length
+    clusters[c, _POWER] /= stretch * stretch
+    clusters[c, _RAIL_DISTANCE] *= stretch
+    clusters[c, _USER_DISTANCE] *= stretch
+    return stretch * length

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.emmap.paths import Points
 from pipeline.emmap.traced import TracedWorld
-from pipeline.settings import ClusterSettings
+from pipeline.settings.stages import ClusterSettings
 
 _LADDER = [4_000 * 2**step for step in range(8)]
 _REFERENCE = 4  # a budget is judged against this many times the rays

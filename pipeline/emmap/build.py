@@ -17,7 +17,8 @@ from pipeline.emmap.traced import TracedWorld
 from pipeline.errors import InputError
 from pipeline.progress import progress
 from pipeline.provenance import key_of, plain, versions
-from pipeline.settings import ClusterSettings, Settings
+from pipeline.settings import Settings
+from pipeline.settings.stages import ClusterSettings
 from pipeline.workers import Workers
 from scenes import inside_footprints
 from store import MapStore
@@ -80,7 +81,7 @@ def _begin(site: Site, path: Path, settings: Settings, workers: Workers) -> MapS
 
     budget = None
     if isinstance(site.world, TracedWorld):
-        budget, seconds = _survey(site, users, workers)
+        budget, seconds = _survey(site, site.world, users, workers)
         log.info(
             f"Tracing {links:,} links with {budget.rays:,} rays an antenna: about "
             f"{seconds:,.0f} s, and up to {size / 1e6:,.1f} MB on disk."
@@ -108,20 +109,20 @@ def _begin(site: Site, path: Path, settings: Settings, workers: Workers) -> MapS
     )
 
 
-def _survey(site: Site, users: Points, workers: Workers) -> tuple[Budget, float]:
+def _survey(site: Site, world: TracedWorld, users: Points, workers: Workers) -> tuple[Budget, float]:
     """The ray budget, and the seconds that the whole map should take."""
     users_at_random = np.random.default_rng(0).permutation(users)
     antennas = site.rail.xyz(
         (np.arange(_PROBE_ANTENNAS) + 0.5) / _PROBE_ANTENNAS * site.rail.length
     )
-    (budget,) = workers.map(find_budget, site.world, [(antennas, users_at_random[:_PROBE_USERS])])
+    (budget,) = workers.map(find_budget, world, [(antennas, users_at_random[:_PROBE_USERS])])
     if budget.converged is False:
         log.warning(
             f"With {budget.rays:,} rays, gains still change by {budget.error_db[budget.rays]} dB. "
             "Set trace.rays higher, or simplify the meshes."
         )
-    world, probe = site.with_rays(budget.rays).world, (antennas[1], users_at_random[:_TIMED_USERS])
-    ((launch, link),) = workers.map(time_trace, world, [probe])
+    probe = antennas[1], users_at_random[:_TIMED_USERS]
+    ((launch, link),) = workers.map(time_trace, world.with_rays(budget.rays), [probe])
     return budget, site.rail.points * (launch + link * len(users)) / workers.threads
 
 

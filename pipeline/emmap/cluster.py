@@ -2,11 +2,10 @@
 
 import numpy as np
 from jaxtyping import Float, Int
-from sklearn.cluster import DBSCAN
 
 from pipeline.emmap.paths import Paths
 from pipeline.radio.clusters import angles
-from pipeline.settings import ClusterSettings
+from pipeline.settings.stages import ClusterSettings
 
 Statistics = dict[str, Float[np.ndarray, "link ..."]]  # the variables of `map.zarr`
 
@@ -84,6 +83,8 @@ def summarise(paths: Paths, slot: Int[np.ndarray, " path"], links: int, slots: i
 
 def _group(paths: Paths, settings: ClusterSettings) -> Int[np.ndarray, " path"]:
     """A cluster number for each path. Within a link the paths come strongest first."""
+    from sklearn.cluster import DBSCAN  # slow to import, and only tracing needs it
+
     chord = 2 * np.sin(np.radians(settings.angle_deg) / 2)
     place = np.column_stack([paths.direction / chord, paths.length / settings.length])
     # One call serves all links: a far coordinate parts them, and sets each direct path apart.

@@ -12,7 +12,7 @@ from pipeline.emmap.blend import blend
 from pipeline.emmap.stencil import Stencil, find_stencil
 from pipeline.errors import InputError
 from pipeline.radio.clusters import CLUSTER, Clusters, unit_vectors
-from pipeline.settings import SPEED_OF_LIGHT
+from pipeline.settings.kinds import SPEED_OF_LIGHT
 from scenes import Area, Rail, inside_footprints
 from store import MapStore
 
@@ -22,7 +22,7 @@ _LINKS_AT_ONCE = 50_000
 
 @dataclass(frozen=True, eq=False)
 class EMMap:
-    """The paper's EMM. Positions are in metres: `rail_m` along the rail, `users_xy` on the floor."""
+    """The paper's EMM. In metres: `rail_m` is along the rail, `users_xy` on the floor."""
 
     rail: Rail
     area: Area

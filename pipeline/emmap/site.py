@@ -11,7 +11,8 @@ from pipeline.emmap import stochastic
 from pipeline.emmap.stochastic import StochasticWorld
 from pipeline.emmap.traced import TracedWorld
 from pipeline.errors import InputError
-from pipeline.settings import AreaSettings, RailSettings, Settings
+from pipeline.settings import Settings
+from pipeline.settings.scene import AreaSettings, RailSettings
 from scenes import Area, Building, Finding, Rail, check_scene, load_building
 
 
@@ -52,8 +53,7 @@ class Site:
         """The site with its ray budget set, as a map records it."""
         if not isinstance(self.world, TracedWorld):
             return self
-        settings = replace(self.world.settings, rays=rays)
-        return replace(self, world=replace(self.world, settings=settings))
+        return replace(self, world=self.world.with_rays(rays))
 
 
 def load_site(settings: Settings) -> Site:

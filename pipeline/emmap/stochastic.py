@@ -17,7 +17,9 @@ from pipeline.errors import InputError
 from pipeline.provenance import key_of
 from pipeline.radio.clusters import table_index, unit_vectors
 from pipeline.radio.dictionary import Dictionary
-from pipeline.settings import SPEED_OF_LIGHT, ClusterSettings, ScattererSettings
+from pipeline.settings.kinds import SPEED_OF_LIGHT
+from pipeline.settings.scene import ScattererSettings
+from pipeline.settings.stages import ClusterSettings
 from scenes import Area, Rail
 
 RAIL = Rail((0.0, 0.0, 3.0), (8.0, 0.0, 3.0))

@@ -2,7 +2,7 @@
 
 import tempfile
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +16,8 @@ from pipeline.emmap.paths import Paths, Points
 from pipeline.provenance import key_of
 from pipeline.radio.clusters import table_index
 from pipeline.radio.dictionary import Dictionary
-from pipeline.settings import SPEED_OF_LIGHT, ClusterSettings, TraceSettings
+from pipeline.settings.kinds import SPEED_OF_LIGHT
+from pipeline.settings.stages import ClusterSettings, TraceSettings
 from pipeline.workers import in_worker
 from scenes import Building
 
@@ -40,6 +41,9 @@ class TracedWorld:
     @cached_property
     def key(self) -> str:
         return key_of(self.building.digest(), self.frequency, self.settings)
+
+    def with_rays(self, rays: int | None) -> "TracedWorld":
+        return replace(self, settings=replace(self.settings, rays=rays))
 
     def paths(self, antennas: Points, users: Points, rays: int | None = None) -> Paths:
         rays = rays or self.settings.rays

@@ -21,7 +21,8 @@ from pipeline.emmap.pairing import find_routes
 from pipeline.emmap.paths import Paths, Points
 from pipeline.emmap.surfaces import DIFFRACTION, DIFFUSE, REFRACTION, SPECULAR, Surfaces, points
 from pipeline.emmap.walk import connect_diffuse, walk_routes
-from pipeline.settings import SPEED_OF_LIGHT, TraceSettings
+from pipeline.settings.kinds import SPEED_OF_LIGHT
+from pipeline.settings.stages import TraceSettings
 
 # These bound memory, and change no result.
 _RAYS_AT_ONCE = 500_000

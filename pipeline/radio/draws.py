@@ -40,8 +40,8 @@ class Rays(NamedTuple):
 
 def split_rays(clusters: Clusters, dictionary: Dictionary, wavelength: float) -> Rays:
     """Rays with their amplitudes under every pattern. A pattern's phase is lost in the ray's."""
-    rays = _split(clusters, table_index(clusters["direction"]), _moduli(dictionary), wavelength)
-    return Rays(*rays, 3 * clusters.size)
+    towards = table_index(clusters["direction"])
+    return _split(clusters, towards, _moduli(dictionary), wavelength)
 
 
 def draw_planes(
@@ -94,7 +94,7 @@ def _split(
     towards: tuple[np.ndarray, np.ndarray],
     moduli: np.ndarray,
     wavelength: float,
-) -> tuple[np.ndarray, ...]:
+) -> Rays:
     antennas, users, slots = clusters.shape
     first, end = np.empty((antennas, users), np.int64), np.empty((antennas, users), np.int64)
     amplitude = np.empty((3 * clusters.size, moduli.shape[2]), np.float32)
@@ -126,7 +126,7 @@ def _split(
                 name[ray] = 3 * (link * slots + slot) + sub
                 ray += 1
         end[n, k] = ray
-    return first, end, amplitude[:ray], spread[:ray], name[:ray]
+    return Rays(first, end, amplitude[:ray], spread[:ray], name[:ray], len(name))
 
 
 @njit(cache=True, nogil=True, fastmath=True)

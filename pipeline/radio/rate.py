@@ -43,4 +43,4 @@ def _roots(h: Channels) -> Complex[np.ndarray, "draw user user"]:
     """The upper triangular R with RᴴR = I + HᴴH. Forming HᴴH would halve the digits."""
     *batch, _, users = h.shape
     noise = np.broadcast_to(np.eye(users, dtype=complex), (*batch, users, users))
-    return np.linalg.qr(np.concatenate([noise, h], axis=-2), mode="r")
+    return np.asarray(np.linalg.qr(np.concatenate([noise, h], axis=-2), mode="r"))

@@ -41,7 +41,7 @@ def as_planes(array: Float[np.ndarray, "2 *rows user draw"]) -> Planes:
     *_, users, draws = array.shape
     if draws % LANES:
         array = np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, -draws % LANES)])
-    return np.require(array, np.float32, "CW").reshape(2, -1, users, array.shape[-1])
+    return np.require(array, np.float32, ["C", "W"]).reshape(2, -1, users, array.shape[-1])
 
 
 def empty_aligned(shape: tuple[int, ...]) -> Float32[np.ndarray, "..."]:

@@ -1,0 +1,52 @@
+"""Settings under `scene`."""
+
+from dataclasses import field
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+from pydantic.dataclasses import dataclass
+
+from pipeline.settings.kinds import STRICT, Positive, Span, ascending
+
+
+@dataclass(frozen=True, config=STRICT)
+class RailSettings:
+    """Metres. Ends left out come from the scene."""
+
+    start: tuple[float, float, float] | None = None
+    end: tuple[float, float, float] | None = None
+    step: Positive = 0.25
+
+
+@dataclass(frozen=True, config=STRICT)
+class AreaSettings:
+    """Metres. Extents left out come from the scene."""
+
+    x: Span | None = None
+    y: Span | None = None
+    height: float | None = None
+    step: Positive = 0.5
+
+
+@dataclass(frozen=True, config=STRICT)
+class ScattererSettings:
+    """The drawn clusters of the stochastic scene."""
+
+    clusters: Annotated[int, Field(ge=1, le=32)] = 3
+    paths: Annotated[int, Field(ge=1, le=32)] = 3
+    distance: Annotated[tuple[Positive, Positive], AfterValidator(ascending)] = (2.0, 4.0)  # m
+    spread: Annotated[float, Field(ge=0)] = 0.4  # m
+    cross_section: Positive = 10.0  # m², of one cluster
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+@dataclass(frozen=True, config=STRICT)
+class SceneSettings:
+    name: Literal["subway", "office", "factory", "stochastic", "custom"] = "subway"
+    geometry: str | None = None
+    materials: dict[str, str] = field(default_factory=dict)
+    scale: Positive = 1.0
+    up: Literal["y", "z"] = "z"
+    rail: RailSettings = field(default_factory=RailSettings)
+    area: AreaSettings = field(default_factory=AreaSettings)
+    scatterers: ScattererSettings = field(default_factory=ScattererSettings)
