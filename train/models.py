@@ -61,7 +61,7 @@ def _fixed_point(snr: KerasTensor) -> tuple[KerasTensor, KerasTensor]:
     by_user = ops.transpose(snr, (0, 2, 1))
     received = ops.sum(by_user, axis=2, keepdims=True)
     heard = ops.cast(received > 0, "float32")
-    half_excess = (_total(ops.ones_like(snr[..., :1])) - _total(heard)) / 2
+    half_excess = (_total(ops.ones_like(ops.sum(snr, axis=2, keepdims=True))) - _total(heard)) / 2
     s = ops.rsqrt(1 + received)
     for _ in range(_FIXED_POINT_STEPS):
         t = ops.reciprocal(1 + ops.matmul(snr, s))
