@@ -1,0 +1,82 @@
+import os
+import shutil
+import subprocess
+import sys
+from functools import cached_property
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+from hypothesis import settings
+
+from pipeline.commands.config import compose
+from pipeline.commands.job import Job
+from pipeline.commands.launcher import launch
+
+ROOT = Path(__file__).parents[1]
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.load_profile("seeded")
+
+
+class Tiny:
+    """A finished run of the real chain on a small room. Tests that write use `copy`."""
+
+    overrides = (
+        "size=smoke",
+        "scene=custom",
+        f"scene.geometry={ROOT / 'tests/data/room.yaml'}",
+        "scene.rail.step=0.5",
+        "scene.area.step=0.5",
+        "trace.max_depth=3",
+        "array.antennas=4",
+        "users.count=3",
+        "labels.users=[1,6]",
+        "labels.count=1200",
+        "train.steps=500",
+    )
+
+    def __init__(self, out):
+        self.out = out
+        self.settings = compose(list(self.overrides))
+        self.job = Job(self.settings, out)
+
+    @cached_property
+    def surrogate(self):
+        from pipeline import load_surrogate
+
+        return load_surrogate(self.out / "surrogate.keras")
+
+    def copy(self, target):
+        return shutil.copytree(self.out, target)
+
+    def command(self, verb, *more):
+        return [sys.executable, "-m", "pipeline", verb, *self.overrides, *more]
+
+
+@pytest.fixture(scope="session")
+def tiny(tmp_path_factory):
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base  # one run serves all
+    tiny = Tiny(base / "tiny")
+    with FileLock(base / "tiny.lock"):
+        if not (tiny.out / "report.html").exists():
+            command = tiny.command("run", f"out={tiny.out}", "dask.workers=2")
+            done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+            (base / "tiny.log").write_text(done.stderr + done.stdout)
+    tiny.log = (base / "tiny.log").read_text()
+    return tiny
+
+
+@pytest.fixture
+def emmap_cli(capsys, monkeypatch):
+    """The command line in this process and without workers: (exit code, all that it printed)."""
+    monkeypatch.setattr(sys, "argv", ["emmap"])
+
+    def call(verb, *arguments):
+        code = launch(verb, ["dask.workers=0", *map(str, arguments)])
+        printed = capsys.readouterr()
+        return code, printed.out + printed.err
+
+    return call
