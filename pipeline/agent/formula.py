@@ -5,7 +5,7 @@ For independent entries with mean SNRs g[n, k] (Hachem, Loubaton and Najim, 2007
     R = Σₖ ln(1 + Σₙ g tₙ) + Σₙ ln(1 + Σₖ g sₖ) − Σₙₖ g tₙ sₖ,
 
 where tₙ = 1 / (1 + Σₖ g sₖ) and sₖ = 1 / (1 + Σₙ g tₙ). Here sₖ is user k's MMSE, so a further
-antenna is worth about ln(1 + Σₖ g sₖ): that picks its pattern, and proposes where it should go.
+antenna is worth about ln(1 + Σₖ g sₖ): that weighs its patterns, and says where it should go.
 """
 
 import math
@@ -16,7 +16,7 @@ from numba import njit
 
 _kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
-_SWEEPS, _STEPS_PER_SWEEP, _FINAL_STEPS = 3, 3, 12
+_MIXINGS, _FEW_STEPS, _FINAL_STEPS = 5, 3, 12
 
 
 def formula_rates(
@@ -55,28 +55,15 @@ def _rates(
     antennas = row.shape[1]
     options = np.empty((antennas, choices, users), np.float32)
     g, t, s = np.empty((antennas, users)), np.empty(antennas), np.empty(users)
-    without = np.empty(users, np.float32)
     for job in range(rates.size):
         i, p = job // len(row), job % len(row)
-        for k in range(users):
-            s[k] = 1.0
         for n in range(antennas):
-            below, above = snr[i, row[p, n]], snr[i, min(row[p, n] + 1, rows - 1)]
+            below, above = row[p, n], min(row[p, n] + 1, rows - 1)
             for u in range(choices):
                 for k in range(users):
-                    options[n, u, k] = below[u, k] + np.float32(part[p, n]) * (
-                        above[u, k] - below[u, k]
-                    )
-            for k in range(users):  # the start: every antenna with the mean of its patterns
-                g[n, k] = 0.0
-                for u in range(choices):
-                    g[n, k] += options[n, u, k] / choices
-        for _ in range(_SWEEPS):
-            _settle(g, t, s, _STEPS_PER_SWEEP)
-            for n in range(antennas):
-                _take_out(g, t, s, n, without)
-                patterns[i, p, n], _ = _best_pattern(options[n], without)
-                _put_in(g, t, s, n, without, options[n, patterns[i, p, n]])
+                    rise = snr[i, above, u, k] - snr[i, below, u, k]
+                    options[n, u, k] = snr[i, below, u, k] + np.float32(part[p, n]) * rise
+        _choose(options, g, t, s, patterns[i, p])
         _settle(g, t, s, _FINAL_STEPS)
         nats = 0.0
         for k in range(users):
@@ -88,6 +75,46 @@ def _rates(
                 slopes[i, p, n, k] = t[n] * s[k] / math.log(2)
             nats += math.log1p(load) - t[n] * load
         rates[i, p] = nats / math.log(2)
+
+
+@_kernel
+def _choose(
+    options: np.ndarray, g: np.ndarray, t: np.ndarray, s: np.ndarray, patterns: np.ndarray
+) -> None:
+    """Sharpen a mixture of each antenna's patterns, then round one antenna after the other.
+
+    Rounding at once would often leave a user with no antenna at all.
+    """
+    antennas, choices, users = options.shape
+    weights, without = np.ones((antennas, choices)), np.empty(users, np.float32)
+    for k in range(users):
+        s[k] = 1.0
+    for mixing in range(_MIXINGS):
+        for n in range(antennas):
+            total = 0.0
+            for k in range(users):
+                g[n, k] = 0.0
+            for u in range(choices):
+                load = 1e-20
+                for k in range(users):
+                    load += options[n, u, k] * s[k]
+                weights[n, u] *= load * load if mixing else 1.0
+                total += weights[n, u]
+            for u in range(choices):
+                weights[n, u] /= total
+                for k in range(users):
+                    g[n, k] += weights[n, u] * options[n, u, k]
+        _settle(g, t, s, _FEW_STEPS)
+    for n in range(antennas):
+        _take_out(g, t, s, n, without)
+        most = 0.0
+        for u in range(choices):
+            gain = 1.0  # the formula's first term, exponentiated
+            for k in range(users):
+                gain *= 1 + options[n, u, k] * t[n] * without[k]
+            if gain > most:
+                patterns[n], most = u, gain
+        _put_in(g, t, s, n, without, options[n, patterns[n]])
 
 
 @_kernel
@@ -120,7 +147,7 @@ def relocate(
             if n < 0:
                 break
             for i in range(sets):
-                _settle(g[i], t[i], s[i], _STEPS_PER_SWEEP if move else _FINAL_STEPS)
+                _settle(g[i], t[i], s[i], _FEW_STEPS if move else _FINAL_STEPS)
                 _take_out(g[i], t[i], s[i], n, without[i])
             goal, most = -1, -1e30
             for row in range(rows):

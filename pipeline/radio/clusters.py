@@ -36,7 +36,7 @@ def angles(
     vectors: Float[np.ndarray, "*batch 3"],
 ) -> tuple[Float[np.ndarray, "*batch"], Float[np.ndarray, "*batch"]]:
     """Azimuth in [-π, π] and zenith in [0, π]. The vectors need not have unit length."""
-    x, y, z = np.moveaxis(vectors, -1, 0)
+    x, y, z = np.moveaxis(vectors, -1, 0).copy()  # contiguous, so that arctan2 vectorises
     return np.arctan2(y, x), np.arctan2(np.sqrt(x * x + y * y), z)
 
 

@@ -20,11 +20,15 @@ from pipeline.radio.triangular import empty_aligned
 
 _WORTH_SPLITTING = 0.01  # sub-rays with less of their link's power stay with the strongest ray
 
-# A ray reads its draws as one run from a random place in these pools, which keeps the kernel's
+# A ray reads its draws as one run from a random place in this pool, which keeps the kernel's
 # inner loop free of random-number generation.
-_POOL, _MOST_DRAWS = 1 << 15, 4096
-_UNIFORM = np.random.default_rng(1).random(_POOL + _MOST_DRAWS, np.float32)
-_NORMAL = np.random.default_rng(2).standard_normal(_POOL + _MOST_DRAWS, np.float32)
+_RUNS, _MOST_DRAWS = 1 << 15, 4096
+_PHASES = np.random.default_rng(1).uniform(0, 2 * np.pi, _RUNS + _MOST_DRAWS)
+_NORMALS = np.random.default_rng(2).standard_normal(len(_PHASES))
+_POOL = np.array([np.cos(_PHASES), np.sin(_PHASES), _PHASES, _NORMALS], np.float32)
+
+# Wavelengths of spread past which a ray's phase is uniform and its own, to one part in 10⁴.
+_INCOHERENT = 0.7
 
 
 class Rays(NamedTuple):
@@ -62,15 +66,17 @@ def draw_planes(
     out = empty_aligned(
         (2, antennas, rays.amplitude.shape[1] if patterns is None else 1, users, draws)
     )
-    places = rng.integers(_POOL, size=(2, rays.names), dtype=np.uint16)
-    _draw(rays, places, _UNIFORM, _NORMAL, np.float32(scale), lowest, out)
+    places = np.frombuffer(rng.bytes(4 * rays.names), "<u2").reshape(2, -1) & (_RUNS - 1)
+    _draw(rays, places, _POOL, np.float32(scale), lowest, out)
     return out
 
 
 def core_paths(clusters: Clusters, wavelength: float) -> Complex[np.ndarray, "antenna user slot"]:
     """The paper's cluster-core channel before any pattern: one ray a cluster, at its means."""
     length = clusters["rail_distance"].astype(float) + clusters["user_distance"]
-    return np.sqrt(clusters["power"]) * np.exp(-2j * np.pi / wavelength * length)
+    turns = length / wavelength  # whole turns are dropped in double precision
+    phase = (2 * np.pi * (np.rint(turns) - turns)).astype(np.float32)
+    return np.sqrt(clusters["power"]) * (np.cos(phase) + 1j * np.sin(phase))
 
 
 def core_channel(
@@ -122,7 +128,7 @@ def _split(
                 size = np.float32(math.sqrt(scale * (rest / extra if sub else 1 - rest)))
                 for u in range(moduli.shape[2]):
                     amplitude[ray, u] = size * moduli[row, column, u]
-                spread[ray] = c.length_spread / wavelength if extra else 0.0
+                spread[ray] = c.length_spread / wavelength if extra else _INCOHERENT * 2
                 name[ray] = 3 * (link * slots + slot) + sub
                 ray += 1
         end[n, k] = ray
@@ -133,46 +139,31 @@ def _split(
 def _draw(
     rays: Rays,
     places: np.ndarray,
-    uniform: np.ndarray,
-    normal: np.ndarray,
+    pool: np.ndarray,
     scale: float,
     lowest: np.ndarray,
     out: np.ndarray,
 ) -> None:
     _, antennas, patterns, users, draws = out.shape
-    most = 0
+    turned = np.empty((2, draws), np.float32)
     for link in range(antennas * users):
-        most = max(most, rays.end.flat[link] - rays.first.flat[link])
-    phasors = np.empty((most, 2 * draws), np.float32)  # the cosines, then the sines
-    total = np.empty(2 * draws, np.float32)
-    for n in range(antennas):
-        for k in range(users):
-            first, count = rays.first[n, k], rays.end[n, k] - rays.first[n, k]
-            for r in range(count):
-                name, spread = rays.name[first + r], rays.spread[first + r]
-                common, own = uniform[places[0, name - name % 3] :], normal[places[1, name] :]
-                cosines, sines = phasors[r, :draws], phasors[r, draws:]
-                for d in range(draws):
-                    cosines[d], sines[d] = _phasor(common[d] + spread * own[d])
+        n, k = link // users, link % users
+        for u in range(patterns):
+            for d in range(draws):
+                out[0, n, u, k, d] = out[1, n, u, k, d] = 0
+        for ray in range(rays.first[n, k], rays.end[n, k]):
+            name, spread = rays.name[ray], rays.spread[ray]
+            source, start = pool, np.uint64(places[0, name])
+            if spread < _INCOHERENT:  # the cluster's phase, turned by this ray's excess length
+                common, own = np.uint64(places[0, name - name % 3]), np.uint64(places[1, name])
+                for d in range(np.uint64(draws)):
+                    phase = (
+                        pool[2, common + d] + np.float32(2 * math.pi) * spread * pool[3, own + d]
+                    )
+                    turned[0, d], turned[1, d] = math.cos(phase), math.sin(phase)
+                source, start = turned, np.uint64(0)
             for u in range(patterns):
-                for d in range(2 * draws):
-                    total[d] = 0
-                for r in range(count):
-                    weight = scale * rays.amplitude[first + r, lowest[n] + u]
-                    for d in range(2 * draws):
-                        total[d] += weight * phasors[r, d]
-                for d in range(draws):
-                    out[0, n, u, k, d], out[1, n, u, k, d] = total[d], total[draws + d]
-
-
-@njit(forceinline=True, fastmath=True)
-def _phasor(turns: np.float32) -> tuple[np.float32, np.float32]:
-    """Cosine and sine to 10⁻³, from the half angle's series: a form that vectorises."""
-    one = np.float32(1)
-    x = np.float32(math.pi) * (turns - np.rint(turns))
-    q = x * x
-    sine = x * (
-        one - q * (np.float32(1 / 6) - q * (np.float32(1 / 120) - q * np.float32(1 / 5210)))
-    )
-    cosine = one - q * (np.float32(1 / 2) - q * (np.float32(1 / 24) - q * np.float32(1 / 752)))
-    return cosine * cosine - sine * sine, (sine + sine) * cosine
+                weight = scale * rays.amplitude[ray, lowest[n] + u]
+                for part in range(2):
+                    for d in range(np.uint64(draws)):  # unsigned indices let the loop vectorise
+                        out[part, n, u, k, d] += weight * source[part, start + d]

@@ -86,9 +86,9 @@ class UserSettings:
 
 @dataclass(frozen=True, config=STRICT)
 class LabelSettings:
-    count: Annotated[int, Field(ge=1, le=10_000_000)] = 16_000
+    count: Annotated[int, Field(ge=1, le=10_000_000)] = 10_000
     draws: Annotated[int, Field(ge=1, le=1024)] = 32
-    judge_draws: Annotated[int, Field(ge=1, le=4096)] = 256
+    judge_draws: Annotated[int, Field(ge=1, le=4096)] = 512
     users: Annotated[tuple[UserCount, UserCount], AfterValidator(ascending)] | None = None
     tx_power_dbm: Annotated[tuple[Dbm, Dbm], AfterValidator(ascending)] | None = None
 
@@ -104,9 +104,9 @@ class ModelSettings:
 @dataclass(frozen=True, config=STRICT)
 class TrainSettings:
     target: Literal["rate", "core_rate"] = "rate"
-    steps: Count = 4000
+    steps: Count = 3000
     rounds: Annotated[int, Field(ge=0)] = 3
-    round_sets: Count = 48
+    round_sets: Count = 32
     tolerance: Positive = 0.003
 
 
