@@ -103,7 +103,7 @@ def label_range(system: System, indices: range) -> Labels:
         if index == indices[0] or index % PER_SET == 0:
             user_set = draw_user_set(system, Stream.LABEL_USERS, index // PER_SET)
         rng = Stream.LABEL.rng(settings.seed, index)
-        placement = _draw_placement(system.emmap, limits, user_set.users, rng)
+        placement = draw_placement(system.emmap, limits, user_set.users, rng)
         rows.append(label(system, user_set, placement, rng))
     return stack(rows)
 
@@ -144,7 +144,7 @@ def _basis(system: System) -> dict[str, Any]:
     return label_basis(system.emmap.key, system.dictionary, system.settings)
 
 
-def _draw_placement(
+def draw_placement(
     emmap: EMMap, limits: Limits, users: Users, rng: np.random.Generator
 ) -> Placement:
     """Uniform, as in the paper, or in bunches as good placements are: at users, or anywhere."""

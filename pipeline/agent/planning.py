@@ -48,7 +48,12 @@ def hot_spots(site: Site, settings: Settings) -> tuple[tuple[float, float, float
 
 
 def make_plan(
-    site: Site, system: System, surrogate: "Surrogate", users: Users | None = None
+    site: Site,
+    system: System,
+    surrogate: "Surrogate",
+    users: Users | None = None,
+    *,
+    warn: bool = True,
 ) -> Plan:
     """Plan for `users`; without them, for the configured file, crowd or random users."""
     settings = system.settings
@@ -77,7 +82,7 @@ def make_plan(
         "map": np.mean([outcome.rate for outcome in judge.on_map(best.placement)]),
         "traced": best.rate,
     }
-    if abs(rates["predicted"] - best.rate) > _SUSPECT * best.rate:
+    if warn and abs(rates["predicted"] - best.rate) > _SUSPECT * best.rate:
         log.warning(
             f"The surrogate predicts {rates['predicted']:.1f} bit/s/Hz, the map gives "
             f"{rates['map']:.1f} and a fresh trace {best.rate:.1f}. If the map is off, lower "

@@ -17,6 +17,12 @@ class Stream(IntEnum):
     SEARCH = auto()
     PATTERNS = auto()
     BASELINE = auto()
+    ESTIMATE = auto()
+    SURVEY = auto()
+    SURVEY_LABEL = auto()
+    TRACKS = auto()
+    WORLD = auto()
+    AGENT = auto()
 
     def rng(self, seed: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([seed, int(self), index])

@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 from pipeline.errors import InputError
 from pipeline.tables import Column, Table, read_table
 
-_METRES = {"": 1, "m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
+METRES = {"": 1, "m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
 _SECONDS = {"": 1, "s": 1, "ms": 0.001, "min": 60, "h": 3600}
 _FILLER = "(user|ue|pos|position|loc|location|coord|coordinate)*"
 _TIME = "t|time|timestamp|datetime|seconds"
@@ -34,7 +34,7 @@ def read_users(path: str | Path) -> UserTable:
     """Read a CSV, TSV, whitespace or Excel table, in the order of its rows."""
     table = read_table(Path(path).expanduser(), _names_x_and_y)
     axes, time = _axes(table), _filled_column(table, _TIME)
-    x, y, *z = _measure(table, axes, _METRES)
+    x, y, *z = _measure(table, axes, METRES)
     return UserTable(
         xy=np.stack([x, y], axis=-1),
         rows=np.array([row.number for row in table.rows]),
@@ -77,7 +77,7 @@ def _axes(table: Table) -> list[Column]:
         )
     axes = [x, y, z] if z else [x, y]
     bare = [column.label for column in axes if not column.unit]
-    if bare and (other := {column.unit for column in axes} & _METRES.keys() - {"", "m"}):
+    if bare and (other := {column.unit for column in axes} & METRES.keys() - {"", "m"}):
         raise InputError(
             f"{table.path} gives lengths in {min(other)}, but no unit for {bare[0]!r}. "
             "Put a unit on each, as in: x (cm), y (cm)"

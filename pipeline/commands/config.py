@@ -19,7 +19,7 @@ from pipeline.settings import Settings
 CONF = str(Path(__file__).resolve().parents[2] / "conf")
 
 _DEFAULTS = plain(Settings())
-_PATH_KEYS = ("out", "path", "scene.geometry", "users.file")
+_PATH_KEYS = ("out", "path", "scene.geometry", "users.file", "finetune.file")
 
 ConfigStore.instance().store(name="settings", node=_DEFAULTS)
 

@@ -1,5 +1,6 @@
 """The EM map in memory: clusters and gains at any rail and user position."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -106,9 +107,18 @@ def open_map(path: str | Path) -> EMMap:
     """Read a finished `map.zarr` into memory."""
     store = MapStore(path).require_complete()
     attrs, free = store.attrs, store.read("blocked") == 0
+    table = as_records(lambda name: store.read(name)[:, free].swapaxes(0, 1))
+    floor = store.read("floor/walls"), store.read("floor/obstacles")
+    return EMMap(
+        Rail(**attrs["rail"]), Area(**attrs["area"]), attrs, *floor, free, _number(free), table
+    )
+
+
+def as_records(read: Callable[[str], np.ndarray]) -> np.ndarray:
+    """Clusters from the variables of `map.zarr`, which `read` gives by name."""
 
     def columns(name: str) -> np.ndarray:
-        return np.nan_to_num(store.read(name)[:, free].swapaxes(0, 1))
+        return np.nan_to_num(read(name))
 
     table = np.zeros(columns("power").shape, CLUSTER)
     for name in CLUSTER.names or ():
@@ -117,10 +127,7 @@ def open_map(path: str | Path) -> EMMap:
             table[name] = unit_vectors(columns(f"{end}azimuth"), columns(f"{end}zenith"))
         else:
             table[name] = columns(name)
-    floor = store.read("floor/walls"), store.read("floor/obstacles")
-    return EMMap(
-        Rail(**attrs["rail"]), Area(**attrs["area"]), attrs, *floor, free, _number(free), table
-    )
+    return table
 
 
 def _number(points: Bool[np.ndarray, "x y"]) -> Int[np.ndarray, "x y"]:

@@ -5,7 +5,7 @@ span its area, and placement would mean nothing. So here a user's cluster cores 
 distance from the user, and the antenna's leg follows from geometry.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Complex, Float
@@ -78,6 +78,16 @@ class StochasticWorld:
             terms = (paths.amplitude * np.exp(2j * np.pi * turns))[:, None] * fields
             draw[:] = terms.reshape(len(antennas), len(users), -1, len(dictionary)).sum(axis=2)
         return h.swapaxes(2, 3)
+
+    def paths(self, antennas: Points, users: Points, rng: np.random.Generator) -> Paths:
+        """One draw of the scatterers, each with a phase of its own."""
+        shape = (len(users), self.settings.clusters, self.settings.paths)
+        scatterers = self.cores(users)[:, :, None] + rng.normal(
+            0, self.settings.spread, (*shape, 3)
+        )
+        paths, turns = self._paths(antennas, users, scatterers), rng.random(shape).ravel()
+        phasors = np.tile(np.exp(2j * np.pi * turns), len(antennas))
+        return replace(paths, amplitude=paths.amplitude * phasors)
 
     def _paths(
         self, antennas: Points, users: Points, scatterers: Float[np.ndarray, "user cluster path 3"]
