@@ -4,6 +4,7 @@ defaults:
   - scene: subway
   - dictionary: couplers
   - model: pooled
+  - drift: none
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
   - _self_

@@ -1,0 +1,2 @@
+# For scene=office.
+change: doors_close

@@ -1,0 +1,2 @@
+# For scene=factory.
+change: machine_moves

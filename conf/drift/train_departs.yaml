@@ -1,0 +1,2 @@
+# For scene=subway.
+change: train_departs

@@ -1,0 +1,79 @@
+"""The world's true channels, from which a simulation makes pilots and achieved rates."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from jaxtyping import Complex64, Float
+
+from pipeline.agent.system import Placement, System, Users
+from pipeline.emmap.paths import Paths
+from pipeline.emmap.site import Site
+from pipeline.emmap.traced import SHIFT_WAVELENGTHS, TracedWorld
+from pipeline.radio.clusters import table_index
+from pipeline.radio.pilots import Response, tone_offsets
+from pipeline.radio.selection import Candidates
+
+
+@dataclass(frozen=True)
+class Truth:
+    """All paths at the exact positions, with no map between. Channels are scaled by √(ρ/σ²)."""
+
+    system: System
+    paths: Paths  # in the order of their links
+    antennas: int
+    users: int
+
+    @classmethod
+    def trace(
+        cls, site: Site, system: System, rail_m: Placement, users: Users, rng: np.random.Generator
+    ) -> "Truth":
+        """`rng` draws the stochastic scene's scatterers."""
+        world = site.with_rays(system.emmap.attrs["rays"]).world
+        ends = site.rail.xyz(rail_m), site.area.xyz(users)
+        paths = world.paths(*ends) if isinstance(world, TracedWorld) else world.paths(*ends, rng)
+        return cls(system, paths[np.lexsort((paths.length, paths.link))], len(rail_m), len(users))
+
+    def around(self, antenna: int, offsets: Placement) -> "Truth":
+        """Of antennas a few wavelengths along the rail from one that was traced."""
+        paths = self.paths[self.paths.link // self.users == antenna]
+        image, along = paths.length[:, None] * paths.direction, self.system.emmap.rail.direction
+        parts = [
+            replace(
+                paths,
+                link=n * self.users + paths.link % self.users,
+                length=np.linalg.norm(image - offset * along, axis=1),
+            )
+            for n, offset in enumerate(offsets)
+        ]
+        return Truth(self.system, Paths.join(parts), len(offsets), self.users)
+
+    def first(self, antennas: int) -> "Truth":
+        paths = self.paths[self.paths.link < antennas * self.users]
+        return replace(self, paths=paths, antennas=antennas)
+
+    def response(self, tones: int) -> Response:
+        """Across the band, at this instant: what pilots meet."""
+        radio = self.system.settings.radio
+        stretch = 1 + tone_offsets(tones) * radio.bandwidth / radio.frequency
+        return self._sum(self.paths.length[:, None] * stretch)
+
+    def draws(self, count: int, seed: int) -> Candidates:
+        """At the carrier, as the users shift a little: what rates are averaged over."""
+        reach = SHIFT_WAVELENGTHS * self.system.emmap.wavelength
+        shifts = np.random.default_rng(seed).uniform(-reach, reach, (self.users, 2, count))
+        towards = self.paths.user_direction[:, None, :2] @ shifts[self.paths.link % self.users]
+        return np.moveaxis(self._sum(self.paths.length[:, None] - towards[:, 0]), -1, 0)
+
+    def _sum(
+        self, lengths: Float[np.ndarray, "path case"]
+    ) -> Complex64[np.ndarray, "antenna pattern user case"]:
+        paths, system = self.paths, self.system
+        turns = lengths / system.emmap.wavelength
+        phase = (2 * np.pi * (np.rint(turns) - turns)).astype(np.float32)
+        waves = np.cos(phase) + 1j * np.sin(phase)
+        gains = (system.snr() ** 0.5 * paths.amplitude).astype(np.complex64)
+        fields = gains[:, None] * system.dictionary.table[table_index(paths.direction)]
+        edges = np.searchsorted(paths.link, np.arange(self.antennas * self.users + 1))
+        h = np.array([fields[a:b].T @ waves[a:b] for a, b in pairwise(edges)])
+        return h.reshape(self.antennas, self.users, *h.shape[1:]).swapaxes(1, 2)

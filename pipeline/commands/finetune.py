@@ -1,0 +1,53 @@
+"""`finetune`: writes `surrogate_tuned.keras` if tuning helps, and `plan_tuned.json`."""
+
+import logging
+import time
+from typing import Any
+
+from pipeline.agent.online.label_file import read_labels
+from pipeline.agent.online.tuning import Lessons, fine_tune, replan
+from pipeline.agent.training import load_surrogate
+from pipeline.commands.job import Job
+from pipeline.commands.optimize import check_plan
+from pipeline.commands.stage import stage
+from pipeline.commands.update_map import check_drift
+from pipeline.emmap.drift import drifted
+from train.card import read_card
+
+log = logging.getLogger(__name__)
+
+
+def _check(job: Job) -> None:
+    check_drift(job)
+    check_plan(job)
+
+
+@stage(needs=["build_map", "train"], check=_check)
+def finetune(job: Job) -> dict[str, Any]:
+    start, after = time.perf_counter(), drifted(job.site, job.settings.drift)
+    scope = read_card(job.out / "surrogate.keras")["scope"]
+    if (file := job.settings.finetune.file) is not None:
+        lessons = Lessons.measured(read_labels(file, job.system, scope), job.system)
+    else:
+        if not job.settings.drift.active:
+            log.warning("Nothing has changed. Give drift=NAME, or finetune.file=FILE.")
+        lessons = Lessons.simulated(after, job.system, scope, job.workers)
+    original = load_surrogate(job.out / "surrogate.keras")
+    surrogate, figures = fine_tune(original, lessons, job.workers, start)
+
+    plans = {"before": replan(after, job.system, original, job.users)}
+    plans["after"] = plans["before"]
+    if surrogate is original:
+        (job.out / "surrogate_tuned.keras").unlink(missing_ok=True)  # it is of other labels
+    else:
+        surrogate.save(job.out / "surrogate_tuned.keras")
+        plans["after"] = replan(after, job.system, surrogate, job.users)
+    plans["after"].save(job.out / "plan_tuned.json")
+
+    traced = {name: plan.rate_bps_hz["traced"] for name, plan in plans.items()}
+    log.info(
+        "RMSE on held-out labels: {rmse_no_drift:.2f} bit/s/Hz without drift, {rmse_before:.2f} "
+        "before tuning, {rmse_after:.2f} after. The {kept} surrogate is in use.\n"
+        "The plan's true rate: {before:.1f} before, {after:.1f} after.".format_map(figures | traced)
+    )
+    return figures | {"traced_rate": traced}

@@ -1,0 +1,33 @@
+"""`track`: writes `track.json`, `track.png` and `track.gif`."""
+
+import logging
+from typing import Any
+
+from pipeline.agent.limits import Limits
+from pipeline.agent.online.series import draw_tracks, simulate
+from pipeline.agent.training import load_surrogate
+from pipeline.commands.job import Job
+from pipeline.commands.stage import stage
+from pipeline.commands.update_map import check_drift
+from pipeline.report.tracking import save_animation, save_rates, tracking_summary
+from train.card import read_card
+
+log = logging.getLogger(__name__)
+
+
+def _check(job: Job) -> None:
+    check_drift(job)
+    Limits.configured(job.site.rail.length, job.settings)
+
+
+@stage(needs=["build_map", "train"], check=_check)
+def track(job: Job) -> dict[str, Any]:
+    path = job.out / "surrogate.keras"
+    users = draw_tracks(job.site, job.system, read_card(path)["scope"])
+    series = simulate(job.site, job.system, load_surrogate(path), users)
+    series.save(job.out / "track.json")
+    save_rates(job.out / "track.png", series)
+    save_animation(job.out / "track.gif", series, job.site, job.dictionary)
+    figures = series.figures()
+    log.info(f"{tracking_summary(figures)}\nSee track.png and track.gif in {job.out}")
+    return figures

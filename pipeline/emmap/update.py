@@ -1,0 +1,147 @@
+"""Bring a map up to date after objects have moved, tracing only the links that they affect.
+
+With five bounces nearly every link has some faint path that touches any object. So a link counts
+as affected when the change reaches a hundredth of its power, which a shallow trace of the old and
+the new building tells.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from pipeline.emmap.cluster import Statistics
+from pipeline.emmap.lookup import EMMap, open_map
+from pipeline.emmap.paths import Paths, Points
+from pipeline.emmap.site import Site
+from pipeline.emmap.traced import TracedWorld
+from pipeline.progress import progress
+from pipeline.provenance import key_of, plain, versions
+from pipeline.settings.stages import ClusterSettings
+from pipeline.workers import Workers
+from scenes import inside_footprints
+from store import MapStore
+from store.maps import VARIABLES
+
+LinkMask = Bool[np.ndarray, "rail x y"]
+
+_PROBE_DEPTH = 2
+_TOLERANCE = 0.01  # share of a link's power
+_MOST_UNSEEN = 0.3  # a link with more of its power in deeper paths is traced anyway
+_DEEP_RISK = 3.0  # how much likelier a deep path is to meet the change than a shallow one
+
+
+def update_key(map_key: str, after: Site) -> str:
+    return key_of("updated", map_key, after.world.key)
+
+
+def update_map(source: Path, before: Site, after: Site, path: Path, workers: Workers) -> EMMap:
+    """Write the map of `after` at `path`, from that of `before` at `source`, which is kept.
+
+    Its attribute `update` counts the `links` and those `retraced`. An unfinished one is resumed.
+    """
+    old = MapStore(source).require_complete()
+    store = MapStore.resume(path, update_key(old.attrs["key"], after))
+    if store is not None and store.complete:
+        return open_map(path)
+    before, after = (site.with_rays(old.attrs["rays"]) for site in (before, after))
+    free = ~inside_footprints(after.floor["obstacles"], after.area.grid)
+    stale = affected_links(before, after, np.nansum(old.read("power"), axis=-1), free, workers)
+    store = store or _begin(old, after, free, stale, path)
+
+    tiles, grid = store.missing_tiles(), after.area.xyz(after.area.grid)
+    tasks = (
+        (after.rail.xyz(after.rail.grid[tile[0]]), grid[tile[1:]], stale[tile])
+        for tile in tiles.values()
+    )
+    results = workers.map(_retrace, (after, ClusterSettings(**old.attrs["cluster"])), tasks)
+    with progress("update_map", len(tiles), "tiles") as bar:
+        for (number, tile), fresh in zip(tiles.items(), results, strict=True):
+            values = {name: old.read(name, tile) for name in VARIABLES}
+            for name, value in values.items():
+                value[:, ~free[tile[1:]]] = np.nan
+                if fresh:
+                    value[stale[tile]] = fresh[name]
+            store.write(number, tile, values)
+            bar.update()
+    store.finish()
+    return open_map(path)
+
+
+def affected_links(
+    before: Site,
+    after: Site,
+    gain: Float[np.ndarray, "rail x y"],
+    free: Bool[np.ndarray, "x y"],
+    workers: Workers,
+) -> LinkMask:
+    """The links to trace again. `gain` is the old map's, 0 where it holds nothing."""
+    stale = np.broadcast_to(free, gain.shape).copy()
+    if not (isinstance(before.world, TracedWorld) and isinstance(after.world, TracedWorld)):
+        return stale  # drawn clusters all move
+    probe = _shallow(before.world), _shallow(after.world), after.area.xyz(after.area.grid[free])
+    tasks = zip(after.rail.xyz(after.rail.grid), gain[:, free], strict=True)
+    with progress("find what changed", len(gain), "rail points") as bar:
+        for row, affected in enumerate(workers.map(_probe, probe, tasks)):
+            stale[row, free] = affected
+            bar.update()
+    return stale
+
+
+def _shallow(world: TracedWorld) -> TracedWorld:
+    depth = min(world.settings.max_depth, _PROBE_DEPTH)
+    return replace(world, settings=replace(world.settings, max_depth=depth, diffuse=False))
+
+
+def _probe(
+    probe: tuple[TracedWorld, TracedWorld, Points], task: tuple[np.ndarray, np.ndarray]
+) -> Bool[np.ndarray, " user"]:
+    (*worlds, users), (antenna, gain) = probe, task
+    old, new = (world.paths(antenna[None], users) for world in worlds)
+    both = Paths.join([old, new])
+    # A path is known by its link and its length in millimetres.
+    names, path = np.unique(
+        both.link << 32 | np.rint(1e3 * both.length).astype(int), return_inverse=True
+    )
+    change = np.abs(np.bincount(path, np.r_[old.power, -new.power]))
+
+    def per_link(values: np.ndarray | None) -> np.ndarray:
+        return np.bincount(names >> 32, values, len(users))
+
+    touched = per_link(change / np.bincount(path, both.power)) / np.maximum(per_link(None), 1)
+    unseen = np.maximum(gain - old.gain(len(users)), 0)
+    at_stake = per_link(change) + _DEEP_RISK * touched * unseen
+    return (at_stake > _TOLERANCE * gain) | (unseen >= _MOST_UNSEEN * gain)
+
+
+def _begin(old: MapStore, site: Site, free: np.ndarray, stale: LinkMask, path: Path) -> MapStore:
+    update = {"of": old.attrs["key"], "links": len(stale) * free.sum(), "retraced": stale.sum()}
+    attrs = old.attrs | {
+        "key": update_key(old.attrs["key"], site),
+        "complete": False,
+        "model": site.world.settings,
+        "update": update,
+        "versions": versions(),
+    }
+    return MapStore.create(
+        path,
+        plain(attrs),
+        grid={axis: old.read(axis) for axis in ("rail", "x", "y")},
+        slots=attrs["cluster"]["slots"],
+        blocked=~free,
+        floor=site.floor,
+    )
+
+
+def _retrace(
+    job: tuple[Site, ClusterSettings], task: tuple[Points, np.ndarray, LinkMask]
+) -> Statistics:
+    """The statistics of a tile's stale links, in the order of the mask; empty if it has none."""
+    (site, settings), (antennas, users, stale) = job, task
+    rows = [
+        site.world.clusters(antenna, users[wanted], settings)
+        for antenna, wanted in zip(antennas, stale, strict=True)
+        if wanted.any()
+    ]
+    return {name: np.concatenate([row[name] for row in rows]) for name in VARIABLES if rows}
