@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pipeline.agent.labels import make_labels
+    from pipeline.agent.online.agent import Agent
     from pipeline.agent.plan import Plan, read_plan
     from pipeline.agent.planning import make_plan
     from pipeline.agent.system import System
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from pipeline.workers import Workers
 
 _MODULES = {
+    "Agent": "agent.online.agent",
     "EMMap": "emmap.lookup",
     "InputError": "errors",
     "Plan": "agent.plan",
@@ -41,6 +43,7 @@ _MODULES = {
 }
 
 __all__ = [
+    "Agent",
     "EMMap",
     "InputError",
     "Plan",

@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.commands.job import Job
 from pipeline.commands.stage import stage
+from pipeline.commands.update_map import check_drift, update_map
 from pipeline.emmap import build
 from pipeline.emmap.accuracy import gain_errors_db
 from pipeline.emmap.scene_folder import check_scene_folder, write_scene_folder
@@ -14,14 +15,16 @@ from store import MapStore
 
 def _check(job: Job) -> None:
     build.check_site(job.site, job.settings)
+    check_drift(job)
     check_scene_folder(job.site, job.out / "scene", job.settings.scene.geometry)
 
 
-def _export(job: Job) -> None:
+def _finish(job: Job) -> None:
     write_scene_folder(job.site, job.out / "scene")
+    update_map(job)
 
 
-@stage(check=_check, always=_export)
+@stage(check=_check, always=_finish)
 def build_map(job: Job) -> dict[str, Any]:
     path = job.out / "map.zarr"
     emmap = build.write_map(job.site, path, job.settings, job.workers)
