@@ -1,15 +1,46 @@
-"""`report`: writes `report.html`."""
+"""`report`: writes `report.html`, and for a sweep's folder also `sweep.csv`."""
 
+import logging
 from typing import Any
 
 from pipeline.agent.plan import read_plan
-from pipeline.commands.job import Job
+from pipeline.commands.freshness import flaw, require
+from pipeline.commands.job import Job, read_metrics
 from pipeline.commands.stage import stage
 from pipeline.files import write_text
-from pipeline.report.summary import summary
+from pipeline.report.page import plan_page
+from pipeline.report.sweep import Sweep, read_sweep
+from pipeline.report.sweep_page import sweep_page
+from train.card import read_card
+
+log = logging.getLogger(__name__)
 
 
-@stage(needs=["build_map", "optimize"])
+def _check(job: Job) -> None:
+    if read_sweep(job.out) is None:  # a sweep's table needs nothing but its jobs' plans
+        require(job, "build_map")
+        require(job, "optimize")
+
+
+@stage(check=_check)
 def report(job: Job) -> dict[str, Any]:
-    write_text(job.out / "report.html", f"<pre>{summary(read_plan(job.out / 'plan.json'))}</pre>")
-    return {}
+    sweep, has_plan = read_sweep(job.out), (job.out / "plan.json").exists()
+    if has_plan and not (flaw(job, "build_map", job.out) or flaw(job, "optimize", job.out)):
+        _report_plan(job)
+    if sweep is None:
+        return {}
+    _report_sweep(job, sweep, "sweep.html" if has_plan else "report.html")
+    return {"jobs": len(sweep.jobs), "plans": len(sweep.plans)}
+
+
+def _report_plan(job: Job) -> None:
+    card = None if flaw(job, "train", job.out) else read_card(job.out / "surrogate.keras")
+    map_error = read_metrics(job.out).get("build_map", {}).get("off_grid_error_db")
+    page = plan_page(read_plan(job.out / "plan.json"), job.site, job.system, card, map_error)
+    write_text(job.out / "report.html", page)
+
+
+def _report_sweep(job: Job, sweep: Sweep, name: str) -> None:
+    write_text(job.out / name, sweep_page(sweep))
+    write_text(job.out / "sweep.csv", sweep.as_csv())
+    log.info(f"{len(sweep.plans)} of {len(sweep.jobs)} jobs have a plan: see {job.out / name}.")

@@ -1,0 +1,13 @@
+"""Draw plan.png from the output folder of `emmap run`: python docs/images/draw_plan.py FOLDER"""
+
+import sys
+from pathlib import Path
+
+from pipeline import Settings, System, load_site, open_map, read_plan
+from pipeline.report.gain_plan import save_plan_picture
+
+out, picture = Path(sys.argv[1]), Path(__file__).with_name("plan.png")
+plan = read_plan(out / "plan.json")
+settings = Settings(**plan.config)
+system = System.configured(open_map(out / "map.zarr"), settings)
+save_plan_picture(picture, plan, system, load_site(settings).building)
