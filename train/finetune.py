@@ -1,5 +1,7 @@
 """Transfer learning: freeze a surrogate's first layers, and fit the last ones to new labels."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import keras
@@ -32,8 +34,18 @@ class Tuner(Trainer):
             model.set_weights(original.model.get_weights())
             for layer in [layer for layer in model.layers if layer.weights][:-layers]:
                 layer.trainable = False
-        self.surrogate = Surrogate(model, dict(original.card))
+        self.surrogate, self._first = Surrogate(model, dict(original.card)), model.get_weights()
         super().__init__(self.surrogate, original.card["scaling"].get("largest_rate", 1.0))
+
+    @contextmanager
+    def untuned(self) -> Iterator[None]:
+        """`surrogate` as it began, for a while. Asking the original would compile a second time."""
+        weights = self.surrogate.model.get_weights()
+        self.surrogate.model.set_weights(self._first)
+        try:
+            yield
+        finally:
+            self.surrogate.model.set_weights(weights)
 
     def descend(
         self, samples: Samples, steps: int, batch: int, learning_rate: float, seed: int

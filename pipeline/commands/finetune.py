@@ -2,6 +2,7 @@
 
 import logging
 import time
+from functools import partial
 from typing import Any
 
 from pipeline.agent.online.label_file import read_labels
@@ -15,6 +16,12 @@ from pipeline.emmap.drift import drifted
 from train.card import read_card
 
 log = logging.getLogger(__name__)
+
+_SUMMARY = (
+    "RMSE on held-out labels: {rmse_no_drift:.2f} bit/s/Hz without drift, {rmse_before:.2f} before "
+    "tuning, {rmse_after:.2f} after. Use the {kept} surrogate.\n"
+    "The plan's true rate: {before:.1f} bit/s/Hz before, {after:.1f} after."
+)
 
 
 def _check(job: Job) -> None:
@@ -33,21 +40,13 @@ def finetune(job: Job) -> dict[str, Any]:
             log.warning("Nothing has changed. Give drift=NAME, or finetune.file=FILE.")
         lessons = Lessons.simulated(after, job.system, scope, job.workers)
     original = load_surrogate(job.out / "surrogate.keras")
-    surrogate, figures = fine_tune(original, lessons, job.workers, start)
+    planner = partial(replan, after, job.system, job.users)
+    surrogate, plan, figures = fine_tune(original, lessons, planner, job.workers, start)
 
-    plans = {"before": replan(after, job.system, original, job.users)}
-    plans["after"] = plans["before"]
-    if surrogate is original:
+    if surrogate is None:
         (job.out / "surrogate_tuned.keras").unlink(missing_ok=True)  # it is of other labels
     else:
         surrogate.save(job.out / "surrogate_tuned.keras")
-        plans["after"] = replan(after, job.system, surrogate, job.users)
-    plans["after"].save(job.out / "plan_tuned.json")
-
-    traced = {name: plan.rate_bps_hz["traced"] for name, plan in plans.items()}
-    log.info(
-        "RMSE on held-out labels: {rmse_no_drift:.2f} bit/s/Hz without drift, {rmse_before:.2f} "
-        "before tuning, {rmse_after:.2f} after. The {kept} surrogate is in use.\n"
-        "The plan's true rate: {before:.1f} before, {after:.1f} after.".format_map(figures | traced)
-    )
-    return figures | {"traced_rate": traced}
+    plan.save(job.out / "plan_tuned.json")
+    log.info(_SUMMARY.format_map(figures | figures["traced_rate"]))
+    return figures

@@ -26,7 +26,7 @@ from store.maps import VARIABLES
 
 LinkMask = Bool[np.ndarray, "rail x y"]
 
-_PROBE_DEPTH = 2
+_PROBE_DEPTH, _PROBE_RAYS = 2, 32_000  # at most
 _TOLERANCE = 0.01  # share of a link's power
 _MOST_UNSEEN = 0.3  # a link with more of its power in deeper paths is traced anyway
 _DEEP_RISK = 3.0  # how much likelier a deep path is to meet the change than a shallow one
@@ -91,7 +91,9 @@ def affected_links(
 
 def _shallow(world: TracedWorld) -> TracedWorld:
     depth = min(world.settings.max_depth, _PROBE_DEPTH)
-    return replace(world, settings=replace(world.settings, max_depth=depth, diffuse=False))
+    rays = min(world.settings.rays or _PROBE_RAYS, _PROBE_RAYS)
+    settings = replace(world.settings, max_depth=depth, rays=rays, diffuse=False)
+    return replace(world, settings=settings)
 
 
 def _probe(
@@ -128,7 +130,7 @@ def _begin(old: MapStore, site: Site, free: np.ndarray, stale: LinkMask, path: P
         path,
         plain(attrs),
         grid={axis: old.read(axis) for axis in ("rail", "x", "y")},
-        slots=attrs["cluster"]["slots"],
+        slots=old.attrs["cluster"]["slots"],
         blocked=~free,
         floor=site.floor,
     )

@@ -6,12 +6,13 @@ and its delay, direction and gain are fitted again (the M-step).
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex64, Float, Float32
 from numba import njit
+from threadpoolctl import ThreadpoolController
 
 from pipeline.radio.bearing import Manifold, manifold, nearest_beam, refine_direction
 from pipeline.radio.dictionary import Dictionary
@@ -60,8 +61,16 @@ def sage(pilots: Pilots, dictionary: Dictionary, paths: int, sweeps: int = 1) ->
         np.zeros((*shape, patterns), np.complex64),
         np.zeros((antennas, users, patterns), np.float32),
     )
-    _sage(y, manifold(dictionary), _to_taps(tones), 1 / users, sweeps, out)
+    with _blas().limit(limits=1):  # on matrices this small, threads only wait for each other
+        _sage(y, manifold(dictionary), _to_taps(tones), 1 / users, sweeps, out)
     return out
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # its BLAS is the one that the kernels call
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 @lru_cache(maxsize=8)

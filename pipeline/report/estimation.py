@@ -44,7 +44,7 @@ def save_estimation(path: Path, figures: dict[str, Any]) -> None:
     for ax in by_length:
         ticks = [row["samples"] for row in figures["by_length"]]
         ax.set_xscale("log")
-        ax.set_xticks(ticks, [str(tick) for tick in ticks])
+        ax.set_xticks(ticks, [str(tick) for tick in ticks], fontsize="small")
         ax.xaxis.set_minor_locator(NullLocator())
     for ax, title in zip(by_snr, ["One path"] * 3 + ["The scene's channels"] * 2, strict=True):
         ax.set_title(title)

@@ -70,8 +70,8 @@ def save_animation(path: Path, series: Series, site: Site, dictionary: Dictionar
         (site, frames[~changed]),
         (drifted(site, series.settings.drift), frames[changed]),
     ):
-        canvas = FigureCanvasAgg(Figure(figsize=(8, 4.6), dpi=90))
-        ax = canvas.figure.add_axes((0.08, 0.11, 0.9, 0.8))
+        canvas = FigureCanvasAgg(Figure(figsize=(8, 4.4), dpi=90))
+        ax = canvas.figure.add_axes((0.08, 0.12, 0.9, 0.8))
         draw_floor(ax, world.building, site.rail, site.area)
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
         beams = PolyCollection([], facecolors=RAIL_COLOUR, alpha=0.4, zorder=3)

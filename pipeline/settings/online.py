@@ -48,4 +48,5 @@ class TrackSettings:
     speed: Annotated[float, Field(ge=0)] = 1.0  # m/s of an antenna on the rail
     position_error: Annotated[float, Field(ge=0)] = 0.3  # m; standard deviation in x and in y
     motion: Literal["platform", "rooms", "aisles"] | None = None  # None: as suits the scene
-    threshold: Positive = 0.02  # share of the predicted rate by which a gap counts as drift
+    max_rays: Annotated[int, Field(ge=100)] = 32_000  # caps the map's budget in the true world
+    threshold: Positive = 0.01  # share of the predicted rate by which a gap counts as drift

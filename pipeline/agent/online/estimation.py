@@ -1,5 +1,6 @@
 """How well SAGE does: on one path against the Cramér-Rao bound, and on the world's channels."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ TONES = (8, 16, 32, 64, 128)
 ESTIMATORS = ("sage", "least_squares")
 
 _DRAWS = 128  # to choose on with perfect knowledge, and as many others to judge on
+_SETS_AT_ONCE = 8
 
 
 def study(site: Site, system: System, users: Users | None = None) -> dict[str, Any]:
@@ -37,14 +39,10 @@ def study(site: Site, system: System, users: Users | None = None) -> dict[str, A
     by_snr = [(snr, wanted.tones) for snr in sorted({*SNRS_DB, wanted.snr_db})]
     by_length = [(wanted.snr_db, tones) for tones in sorted({*TONES, wanted.tones})]
     results: dict[tuple[float, int], list[np.ndarray]] = {case: [] for case in by_snr + by_length}
-    limits = Limits.configured(site.rail.length, settings)
-    placement = limits.even() if limits.current is None else np.sort(limits.current)
 
     perfect, one_pattern = [], []
     with progress("estimate", wanted.trials, "user sets") as bar:
-        for trial in range(wanted.trials):
-            xy = draw_users(system.emmap, settings.users.count, rng) if users is None else users
-            truth = Truth.trace(site, system, placement, xy, rng)
+        for trial, truth in enumerate(_truths(site, system, users, rng)):
             known, judged = np.split(truth.draws(2 * _DRAWS, settings.seed + trial), 2)
             perfect.append(achieved_rate(judged, select_patterns(known).patterns))
             one_pattern.append(sum_rates(judged.swapaxes(1, 2)).mean(axis=0).max())
@@ -78,6 +76,23 @@ def study(site: Site, system: System, users: Users | None = None) -> dict[str, A
         "by_snr": [rows[case] for case in by_snr],
         "by_length": [rows[case] for case in by_length],
     }
+
+
+def _truths(
+    site: Site, system: System, users: Users | None, rng: np.random.Generator
+) -> Iterator[Truth]:
+    """One for each trial. Several share a launch of rays, which is most of a trace's cost."""
+    settings, limits = system.settings, Limits.configured(site.rail.length, system.settings)
+    placement = limits.even() if limits.current is None else np.sort(limits.current)
+    count = settings.users.count if users is None else len(users)
+    for done in range(0, settings.estimate.trials, _SETS_AT_ONCE):
+        sets = min(_SETS_AT_ONCE, settings.estimate.trials - done)
+        if users is None:
+            xy = draw_users(system.emmap, sets * count, rng)
+        else:
+            xy = np.tile(users, (sets, 1))
+        truth = Truth.trace(site, system, placement, xy, rng)
+        yield from (truth.of_users(index * count, count) for index in range(sets))
 
 
 def _trial(

@@ -102,6 +102,7 @@ def simulate(site: Site, system: System, surrogate: "Surrogate", users: list[Tra
             for number in range(settings.track.super_frames):
                 simulation.super_frame(number)
                 bar.update()
+            simulation.rivals()
             runs.append(simulation.run)
     return Series(settings, runs)
 

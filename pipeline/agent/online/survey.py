@@ -1,6 +1,7 @@
 """Labels from a drifted world, tracing no more of it than they need."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from pipeline.settings.stages import ClusterSettings
 from pipeline.workers import Workers
 from scenes import inside_footprints
 
-_RAIL_POINTS, _TRACED_USERS, _DRAWN_USERS = 24, 160, 1024  # at least, at most and at most
+_RAIL_POINTS, _TRACED_USERS, _DRAWN_USERS = 24, 160, 1024  # at most
 _TASK = 64  # labels
 
 
@@ -40,7 +41,7 @@ class Survey:
         if len(chosen) < 4:
             raise InputError("The change leaves no room for users. Widen scene.area.")
         keep = np.isin(np.arange(free.size), chosen).reshape(free.shape)
-        stride = max(1, emmap.rail.points // _RAIL_POINTS) if after.building else 1
+        stride = -(-emmap.rail.points // _RAIL_POINTS) if after.building else 1
         rail, part = replace(emmap.rail, step=stride * emmap.rail.step), emmap.part(keep)
         stale = replace(part, rail=rail, table=part.table[:, ::stride].copy())
 
@@ -56,23 +57,21 @@ class Survey:
         points = emmap.area.grid.reshape(-1, 2)[chosen]
         return cls(replace(system, emmap=maps[0]), replace(system, emmap=maps[1]), points)
 
-    def samples(self, counts: tuple[int, int], scope: dict[str, tuple]) -> Labels:
+    def samples(self, counts: tuple[int, int], scope: dict[str, Any]) -> Labels:
         """So many to learn from, then so many to test on, whose users stand at other points."""
         emmap, settings = self.stale.emmap, self.stale.settings
         limits = Limits(emmap.rail.length, settings.array.antennas, settings.array.min_spacing)
-        rng, pools = Stream.SURVEY.rng(settings.seed, 1), np.split(self.points, [self._split])
+        rng = Stream.SURVEY.rng(settings.seed, 1)
+        pools = np.split(self.points, [3 * len(self.points) // 4])
+        (fewest, most), (low, high) = scope["users.count"], scope["radio.tx_power_dbm"]
         user_sets = [
-            _gather(pool, int(rng.integers(*scope["users.count"], endpoint=True)), rng)
+            _gather(pool, int(rng.integers(fewest, most + 1)), rng)
             for pool, count in zip(pools, counts, strict=True)
             for _ in range(count)
         ]
         placements = [draw_placement(emmap, limits, users, rng) for users in user_sets]
-        powers = rng.uniform(*scope["radio.tx_power_dbm"], len(user_sets))
+        powers = rng.uniform(low, high, len(user_sets))
         return as_labels(placements, user_sets, powers.tolist())
-
-    @property
-    def _split(self) -> int:
-        return 3 * len(self.points) // 4
 
 
 def solve(system: System, samples: Labels, workers: Workers) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The agent and its rivals in a simulated world. Only measurements cross from it to them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ from pipeline.agent.online.motion import Times, Tracks
 from pipeline.agent.online.truth import Truth
 from pipeline.agent.system import Placement, System, Users
 from pipeline.emmap.site import Site
-from pipeline.radio.pilots import receive
+from pipeline.radio.pilots import Pilots, receive
 from pipeline.radio.rate import sum_rates
 from pipeline.radio.selection import Candidates
 from pipeline.settings.online import TrackSettings
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 METHODS = ("tracking", "patterns_only", "frozen", "fixed_array")
 
 _DRAWS = 32  # small shifts of the users, over which a frame's rate is averaged
+_FRAMES_AT_ONCE = 16
 
 
 @dataclass
@@ -46,7 +48,7 @@ def change_frame(track: TrackSettings) -> int:
 
 
 class Simulation:
-    """The rivals stay where the agent first stood, and `frozen` keeps its first patterns too."""
+    """One run: `super_frame` for each in turn, then `rivals`."""
 
     def __init__(
         self,
@@ -58,11 +60,10 @@ class Simulation:
     ) -> None:
         self._sites, self._system, self._rng = sites, system, rng
         self.agent = Agent(system, surrogate)
-        self._home: Placement | None = None
-        self._frozen: np.ndarray | None = None
-        self._fixed_pattern = 0
         self._present = ~np.isnan(tracks[..., 0])
+        self._busy = np.flatnonzero(self._present.any(axis=1))
         self._reported = tracks + rng.normal(0, system.settings.track.position_error, tracks.shape)
+        self._measured = self._busy[:0]  # frames that the agent has yet to hear of
         frames, antennas = len(tracks), system.settings.array.antennas
         self.run = Run(
             tracks,
@@ -71,53 +72,66 @@ class Simulation:
             np.full(frames, np.nan),
             {method: np.zeros(frames) for method in METHODS},
         )
-        self._measured = np.empty(0, int)  # frames that the agent has yet to hear of
 
     def super_frame(self, number: int) -> None:
-        track = self._system.settings.track
-        frames = number * track.frames + np.arange(track.frames)
-        if len(busy := frames[self._present[frames].any(axis=1)]):
-            self._place(busy[0])
-            self._serve(self._sites[int(frames[0] >= change_frame(track))], busy)
-        if self.agent.positions is not None:
-            self.run.positions_m[busy[0] if len(busy) else frames[0] :] = self.agent.positions
+        run, agent = self.run, self.agent
+        frames = self._busy[self._busy // self._system.settings.track.frames == number]
+        if not len(frames):
+            return
+        measured = [(self._report(f), float(run.rates["tracking"][f])) for f in self._measured]
+        positions = agent.super_frame(self._report(frames[0]), measured)
+        run.positions_m[frames[0] :], run.predicted[self._measured] = positions, agent.predicted
+        if agent.event:
+            run.events.append((int(frames[0]), agent.event))
+        for frame, pilots, channels, _ in self._world(frames, positions):
+            run.patterns[frame] = agent.frame(pilots)
+            run.rates["tracking"][frame] = achieved_rate(channels, run.patterns[frame])
+        self._measured = frames
 
-    def _place(self, frame: int) -> None:
-        measured = [(self._report(f), self.run.rates["tracking"][f]) for f in self._measured]
-        positions = self.agent.super_frame(self._report(frame), measured)
-        self.run.predicted[self._measured] = self.agent.predicted
-        if self.agent.event:
-            self.run.events.append((int(frame), self.agent.event))
-        if self._home is None:
-            self._home = positions
+    def rivals(self) -> None:
+        """Two stay where the agent first stood, and `frozen` keeps its first patterns too."""
+        if not len(self._busy):
+            return
+        rates, first, single = self.run.rates, self._busy[0], None
+        for frame, pilots, channels, fixed in self._world(
+            self._busy, self.run.positions_m[first], fixed_array=True
+        ):
+            if single is None:
+                single = sum_rates(fixed.swapaxes(1, 2)).mean(axis=0).argmax()
+            # Choosing patterns takes pilots alone, so the same agent can do it.
+            rates["patterns_only"][frame] = achieved_rate(channels, self.agent.frame(pilots))
+            rates["frozen"][frame] = achieved_rate(channels, self.run.patterns[first])
+            rates["fixed_array"][frame] = sum_rates(fixed[:, :, single]).mean()
 
     def _report(self, frame: int) -> Users:
         return self._reported[frame, self._present[frame]]
 
-    def _serve(self, site: Site, frames: Int[np.ndarray, " frame"]) -> None:
-        """One trace serves all frames and methods. A user who stands still is traced once."""
-        system, rng, present = self._system, self._rng, self._present[frames]
-        places, place = np.unique(self.run.users_xy[frames][present], axis=0, return_inverse=True)
-        rail_m = np.hstack([self.agent.positions, self._home, site.rail.length / 2])  # type: ignore[list-item]
-        count, truth = len(rail_m) // 2, Truth.trace(site, system, rail_m, places, rng)
+    def _world(
+        self, frames: Int[np.ndarray, " frame"], positions: Placement, fixed_array: bool = False
+    ) -> Iterator[tuple[int, Pilots, Candidates, Candidates]]:
+        """Each frame with its pilots and true channels, and those of the fixed array if asked."""
+        system, rng, count = self._system, self._rng, len(positions)
+        rail_m = np.append(positions, [system.emmap.rail.length / 2] * fixed_array)
         offsets = (np.arange(count) - (count - 1) / 2) * system.emmap.wavelength / 2
-        seed, railed = int(rng.integers(2**31)), truth.first(2 * count)
-        moving, still = np.split(railed.draws(_DRAWS, seed), 2, axis=1)
-        fixed = truth.around(2 * count, offsets).draws(_DRAWS, seed)
-        responses = np.split(railed.response(system.settings.estimate.tones), 2)
-
-        each = np.split(place, present.sum(axis=1).cumsum()[:-1])
-        for frame, who in zip(frames, each, strict=True):
-            # Choosing patterns takes pilots alone, so one agent can do it for both arrays.
-            own, rival = (self.agent.frame(receive(h[:, :, who], rng)) for h in responses)
-            if self._frozen is None:
-                by_pattern = sum_rates(fixed[..., who].swapaxes(1, 2)).mean(axis=0)
-                self._frozen, self._fixed_pattern = rival, int(by_pattern.argmax())
-            uses = own, rival, self._frozen, np.full(count, self._fixed_pattern)
-            for name, h, use in zip(METHODS, (moving, still, still, fixed), uses, strict=True):
-                self.run.rates[name][frame] = achieved_rate(h[..., who], use)
-            self.run.patterns[frame] = own
-        self._measured = frames
+        changed = frames >= change_frame(system.settings.track)
+        for site, some in zip(self._sites, (frames[~changed], frames[changed]), strict=True):
+            # One trace serves many frames, and a user who stands still is traced once.
+            for start in range(0, len(some), _FRAMES_AT_ONCE):
+                batch = some[start : start + _FRAMES_AT_ONCE]
+                present = self._present[batch]
+                xy, place = np.unique(
+                    self.run.users_xy[batch][present], axis=0, return_inverse=True
+                )
+                truth = Truth.trace(site, system, rail_m, xy, rng, system.settings.track.max_rays)
+                seed = int(rng.integers(2**31))
+                response = truth.first(count).response(system.settings.estimate.tones)
+                channels = truth.first(count).draws(_DRAWS, seed)
+                fixed = (
+                    truth.around(count, offsets).draws(_DRAWS, seed) if fixed_array else channels
+                )
+                each = np.split(place, present.sum(axis=1).cumsum()[:-1])
+                for frame, k in zip(batch, each, strict=True):
+                    yield frame, receive(response[:, :, k], rng), channels[..., k], fixed[..., k]
 
 
 def achieved_rate(channels: Candidates, patterns: Int[np.ndarray, " antenna"]) -> float:

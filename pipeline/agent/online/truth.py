@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Complex64, Float
+from threadpoolctl import threadpool_limits
 
 from pipeline.agent.system import Placement, System, Users
 from pipeline.emmap.paths import Paths
@@ -26,12 +27,21 @@ class Truth:
 
     @classmethod
     def trace(
-        cls, site: Site, system: System, rail_m: Placement, users: Users, rng: np.random.Generator
+        cls,
+        site: Site,
+        system: System,
+        rail_m: Placement,
+        users: Users,
+        rng: np.random.Generator,
+        max_rays: int | None = None,
     ) -> "Truth":
-        """`rng` draws the stochastic scene's scatterers."""
-        world = site.with_rays(system.emmap.attrs["rays"]).world
-        ends = site.rail.xyz(rail_m), site.area.xyz(users)
-        paths = world.paths(*ends) if isinstance(world, TracedWorld) else world.paths(*ends, rng)
+        """With the map's ray budget, up to `max_rays`. `rng` draws stochastic scatterers."""
+        world, ends = site.world, (site.rail.xyz(rail_m), site.area.xyz(users))
+        if isinstance(world, TracedWorld):
+            rays = system.emmap.attrs["rays"]
+            paths = world.paths(*ends, min(rays, max_rays or rays))
+        else:
+            paths = world.paths(*ends, rng)
         return cls(system, paths[np.lexsort((paths.length, paths.link))], len(rail_m), len(users))
 
     def around(self, antenna: int, offsets: Placement) -> "Truth":
@@ -51,6 +61,11 @@ class Truth:
     def first(self, antennas: int) -> "Truth":
         paths = self.paths[self.paths.link < antennas * self.users]
         return replace(self, paths=paths, antennas=antennas)
+
+    def of_users(self, first: int, count: int) -> "Truth":
+        antenna, user = np.divmod(self.paths.link, self.users)
+        paths = replace(self.paths, link=antenna * count + user - first)
+        return replace(self, paths=paths[(first <= user) & (user < first + count)], users=count)
 
     def response(self, tones: int) -> Response:
         """Across the band, at this instant: what pilots meet."""
@@ -75,5 +90,6 @@ class Truth:
         gains = (system.snr() ** 0.5 * paths.amplitude).astype(np.complex64)
         fields = gains[:, None] * system.dictionary.table[table_index(paths.direction)]
         edges = np.searchsorted(paths.link, np.arange(self.antennas * self.users + 1))
-        h = np.array([fields[a:b].T @ waves[a:b] for a, b in pairwise(edges)])
+        with threadpool_limits(1):  # on matrices this small, threads only wait for each other
+            h = np.array([fields[a:b].T @ waves[a:b] for a, b in pairwise(edges)])
         return h.reshape(self.antennas, self.users, *h.shape[1:]).swapaxes(1, 2)

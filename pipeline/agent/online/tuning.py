@@ -1,6 +1,7 @@
 """Fine-tune the surrogate on labels from a changed world, and measure what that is worth."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -54,11 +55,18 @@ class Lessons:
 
 
 class Tuned(NamedTuple):
-    surrogate: "Surrogate"  # the original, if tuning did not help
-    figures: dict[str, Any]  # errors are in bit/s/Hz, on the test labels
+    surrogate: "Surrogate | None"  # None if tuning did not help
+    plan: Plan  # of the surrogate that is now in use
+    figures: dict[str, Any]  # in bit/s/Hz; errors are on the test labels
 
 
-def fine_tune(original: "Surrogate", lessons: Lessons, workers: Workers, start: float) -> Tuned:
+def fine_tune(
+    original: "Surrogate",
+    lessons: Lessons,
+    make: Callable[["Surrogate"], Plan],
+    workers: Workers,
+    start: float,
+) -> Tuned:
     """Tune with inputs from the stale map. `start` is when the work on the labels began."""
     from train.finetune import Samples, Tuner
 
@@ -71,39 +79,38 @@ def fine_tune(original: "Surrogate", lessons: Lessons, workers: Workers, start: 
         return [Samples(inputs, rates, rows) for rows in lessons.split]
 
     (train, validation, test), tuner = split(lessons.stale), Tuner(original, tuning.layers)
-    model, kept = tuner.surrogate.model, tuner.tune(train, validation, *schedule)
-    seconds, weights = time.perf_counter() - start, model.get_weights()
+    surrogate, kept = tuner.surrogate, tuner.tune(train, validation, *schedule)
+    figures: dict[str, Any] = {
+        "tuning_seconds": round(time.perf_counter() - start, 2),
+        "kept": "tuned" if kept else "original",
+        "labels": {name: len(rows) for name, rows in lessons.split._asdict().items()},
+    }
 
     unchanged = np.full(len(rates), np.nan)
     tested = {name: values[test.rows] for name, values in lessons.labels.items()}
     unchanged[test.rows] = solve(lessons.stale, tested, workers)
+    with tuner.untuned():
+        before = make(surrogate)
+        figures["rmse_no_drift"] = test._replace(rates=unchanged).rmse(surrogate)
+        figures["rmse_before"] = test.rmse(surrogate)
+        if lessons.fresh is not None:  # the paper's case
+            fresh = split(lessons.fresh)
+            figures["refreshed"] = {"rmse_before": fresh[2].rmse(surrogate)}
+            tuner.tune(fresh[0], fresh[1], *schedule)
+            figures["refreshed"]["rmse_after"] = fresh[2].rmse(surrogate)
     scratch = Tuner(original, None)
     scratch.descend(train, *schedule)
-    figures = {
-        "rmse_no_drift": test._replace(rates=unchanged).rmse(original),
-        "rmse_before": test.rmse(original),
-        "rmse_after": test.rmse(tuner.surrogate),
-        "rmse_scratch": test.rmse(scratch.surrogate),
-        "kept": "tuned" if kept else "original",
-        "labels": {name: len(rows) for name, rows in lessons.split._asdict().items()},
-        "tuning_seconds": round(seconds, 2),
-    }
-    if lessons.fresh is not None:  # the paper's case
-        train, validation, test = split(lessons.fresh)
-        model.set_weights(original.model.get_weights())
-        tuner.tune(train, validation, *schedule)
-        errors = {"rmse_before": test.rmse(original), "rmse_after": test.rmse(tuner.surrogate)}
-        figures["refreshed"] = errors
-        model.set_weights(weights)
-    card = {
-        "key": key_of(original.card["key"], settings.drift, replace(tuning, file=None), rates),
-        "finetune": {"of": original.card["key"], "drift": settings.drift, "settings": tuning},
-    }
-    tuner.surrogate.card |= plain(card)
-    return Tuned(tuner.surrogate if kept else original, figures)
+    figures |= {"rmse_after": test.rmse(surrogate), "rmse_scratch": test.rmse(scratch.surrogate)}
+
+    made_from = {"of": original.card["key"], "drift": settings.drift, "settings": tuning}
+    key = key_of(original.card["key"], replace(tuning, file=None), rates)
+    surrogate.card |= plain({"key": key, "finetune": made_from | {"figures": figures}})
+    after = make(surrogate) if kept else before
+    traced = {"before": before.rate_bps_hz["traced"], "after": after.rate_bps_hz["traced"]}
+    return Tuned(surrogate if kept else None, after, figures | {"traced_rate": traced})
 
 
-def replan(after: Site, system: System, surrogate: "Surrogate", users: Users | None) -> Plan:
+def replan(after: Site, system: System, users: Users | None, surrogate: "Surrogate") -> Plan:
     """The surrogate's plan on the system's map, judged in the changed world."""
     place = replace(system.settings.place, baselines=())
     system = replace(system, settings=replace(system.settings, place=place))

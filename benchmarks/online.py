@@ -1,0 +1,192 @@
+"""The online agent against its targets: `python -m benchmarks.online WORK`.
+
+Intervals are 95%. The runs in WORK are read, and never written to.
+"""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.demo import BUILDINGS, demo_job
+from pipeline import Agent, Workers, build_map, load_site, load_surrogate
+from pipeline.agent.crowd import draw_users
+from pipeline.agent.online.estimation import study
+from pipeline.agent.online.series import draw_tracks, interval, simulate
+from pipeline.agent.online.truth import Truth
+from pipeline.agent.online.tuning import Lessons, fine_tune, replan
+from pipeline.commands.config import compose
+from pipeline.commands.job import Job, read_metrics
+from pipeline.emmap.drift import drifted
+from pipeline.emmap.update import update_map
+from pipeline.radio.pilots import receive
+from pipeline.report.estimation import with_interval
+from pipeline.settings.stages import DaskSettings
+from scenes.building import Change
+
+Row = tuple[str, str, str]  # what, target, measured
+
+DRIFTS = {
+    "stochastic": "far_clusters",
+    "subway": "train_departs",
+    "office": "doors_close",
+    "factory": "machine_moves",
+}
+HERE = Workers(DaskSettings(workers=0))
+
+
+def measure(work: Path) -> list[Row]:
+    tuned = {scene: finetuned(work, scene) for scene in DRIFTS}
+    return [
+        *tuning(work, tuned),
+        *timings(work, tuned),
+        *(estimation(work, scene) for scene in DRIFTS),
+        *(row for scene in BUILDINGS for row in tracking(work, scene)),
+        *(updating(work, scene) for scene in BUILDINGS),
+        updating(work, "office", Change({"columns": (0, 1, 0)}, (), ())),
+        ("The agent sees measurements alone", "a test", "test_the_agent_cannot_read_the_world"),
+    ]
+
+
+def timings(work: Path, tuned: dict[str, dict[str, Any]] | None = None) -> list[Row]:
+    """Wall-clock times, which need a quiet machine."""
+    tuned = tuned or {scene: finetuned(work, scene) for scene in DRIFTS}
+    seconds = "; ".join(
+        f"{scene} {figures['tuning_seconds']:.0f} s ({figures['seconds']:.0f} s)"
+        for scene, figures in tuned.items()
+    )
+    job, rng, times = demo_job(work, "subway"), np.random.default_rng(0), []
+    agent = Agent(job.system, load_surrogate(job.out / "surrogate.keras"))
+    for _ in range(5):
+        users = draw_users(job.system.emmap, job.settings.users.count, rng)
+        rail_m = np.sort(rng.uniform(0, job.site.rail.length, job.settings.array.antennas))
+        truth = Truth.trace(job.site, job.system, rail_m, users, rng)
+        response = truth.response(job.settings.estimate.tones)
+        for _ in range(21):
+            pilots, start = receive(response, rng), time.perf_counter()
+            agent.frame(pilots)
+            times.append(1e3 * (time.perf_counter() - start))
+    median, worst = np.percentile(times[1:], [50, 95])  # the first call loads the kernels
+    return [
+        ("Fine-tuning with its labels (in brackets, with all comparisons)", "≤ 30 s", seconds),
+        (
+            "A frame's decision, from pilots to patterns",
+            "≤ 20 ms",
+            f"median {median:.1f} ms, 95th percentile {worst:.1f} ms",
+        ),
+    ]
+
+
+def finetuned(work: Path, scene: str) -> dict[str, Any]:
+    """The figures of the real command, run on a copy."""
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(shutil.copytree(demo_job(work, scene).out, Path(scratch) / scene))
+        keys = f"scene={scene}", f"drift={DRIFTS[scene]}", f"out={out}"
+        subprocess.run([sys.executable, "-m", "pipeline", "finetune", *keys], check=True)
+        return read_metrics(out)["finetune"]
+
+
+def tuning(work: Path, tuned: dict[str, dict[str, Any]]) -> list[Row]:
+    job = changed_job(work, "stochastic")
+    original, after = (
+        load_surrogate(job.out / "surrogate.keras"),
+        drifted(job.site, job.given.drift),
+    )
+    repeats = [tuned["stochastic"]]
+    for seed in 1, 2:
+        system = replace(job.system, settings=replace(job.settings, seed=seed))
+        lessons = Lessons.simulated(after, system, original.card["scope"], HERE)
+        planner = partial(replan, after, system, None)
+        repeats.append(fine_tune(original, lessons, planner, HERE, 0).figures)
+    shares = with_interval(interval([_removed(figures) for figures in repeats]), ".0%")
+    rows = [("Added error that tuning removes, far_clusters, 3 seeds", "≥ 80%", shares)]
+    for scene, f in tuned.items():
+        measured = (
+            "no drift {rmse_no_drift:.2f}, before {rmse_before:.2f}, after {rmse_after:.2f} "
+            "({removed:.0%} removed), from scratch {rmse_scratch:.2f}; refreshed inputs "
+            "{refreshed[rmse_before]:.2f} → {refreshed[rmse_after]:.2f}; "
+            "the plan's true rate {traced_rate[before]:.1f} → {traced_rate[after]:.1f}"
+        ).format(removed=_removed(f), **f)
+        target = "drift doubles it" if scene == "stochastic" else "none"
+        rows.append((f"RMSE in bit/s/Hz, {DRIFTS[scene]}, one seed", target, measured))
+    return rows
+
+
+def estimation(work: Path, scene: str) -> Row:
+    job = demo_job(work, scene)
+    shares = study(job.site, job.system)["rate_share"]
+    measured = "SAGE {sage}; least squares {least_squares}; best single pattern {one_pattern}"
+    return (
+        f"Rate from estimates at 10 dB over perfect knowledge, {scene}",
+        "≥ 97%",
+        measured.format_map({name: with_interval(share, ".1%") for name, share in shares.items()}),
+    )
+
+
+def tracking(work: Path, scene: str) -> list[Row]:
+    job = changed_job(work, scene)
+    surrogate = load_surrogate(job.out / "surrogate.keras")
+    users = draw_tracks(job.site, job.system, surrogate.card["scope"])
+    figures = simulate(job.site, job.system, surrogate, users).figures()
+    gain = {name: with_interval(value, "+.1f") for name, value in figures["gain_over"].items()}
+    rate, runs = figures["rate_bps_hz"]["tracking"]["mean"], figures["runs"]
+    alarms = "{after_change} after it, {before_change} before it".format_map(figures["alarms"])
+    return [
+        (
+            f"Tracking over frozen in bit/s/Hz, {scene}, {runs} seeds",
+            "> 0",
+            f"{gain['frozen']} at a rate of {rate:.1f}; over patterns only "
+            f"{gain['patterns_only']}; over the fixed array {gain['fixed_array']}",
+        ),
+        (f"Runs of {runs} with an alarm, around {DRIFTS[scene]}", "none", alarms),
+    ]
+
+
+def updating(work: Path, scene: str, local: Change | None = None) -> Row:
+    """On the demo's user grid and ray budget, with a rail point every 6 m."""
+    rays = demo_job(work, scene).system.emmap.attrs["rays"]
+    keys = f"scene={scene}", f"drift={DRIFTS[scene]}", "scene.rail.step=6", f"trace.rays={rays}"
+    settings = compose(list(keys))
+    before = load_site(settings)
+    if local:
+        building = replace(before.building, changes={DRIFTS[scene]: local})
+        before = replace(before, world=replace(before.world, building=building))
+    after = drifted(before, settings.drift)
+    with tempfile.TemporaryDirectory() as scratch:
+        old, new, full = (Path(scratch) / name for name in ("old", "new", "full"))
+        build_map(before, old, settings, HERE)
+        clock = [time.process_time()]
+        updated = update_map(old, before, after, new, HERE)
+        clock.append(time.process_time())
+        rebuilt = build_map(after, full, settings, HERE)
+        clock.append(time.process_time())
+    gains = [10 * np.log10(m.table["power"].sum(axis=-1) + 1e-15) for m in (updated, rebuilt)]
+    error, count = np.abs(np.subtract(*gains)), updated.attrs["update"]
+    return (
+        f"Map update against a full rebuild, {'a column moves' if local else DRIFTS[scene]}",
+        "matches",
+        f"99% of links within {np.percentile(error, 99):.2f} dB, all within {error.max():.2f} dB; "
+        f"{count['retraced'] / count['links']:.0%} of links traced, in "
+        f"{np.divide(*np.diff(clock)):.0%} of the CPU time",
+    )
+
+
+def changed_job(work: Path, scene: str) -> Job:
+    return Job(compose([f"scene={scene}", f"drift={DRIFTS[scene]}"]), demo_job(work, scene).out)
+
+
+def _removed(figures: dict[str, Any]) -> float:
+    before = figures["rmse_before"]
+    return (before - figures["rmse_after"]) / (before - figures["rmse_no_drift"])
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(Path(sys.argv[1])), indent=2, ensure_ascii=False))
