@@ -24,7 +24,7 @@ _MILLISECONDS = 350  # that a picture is shown
 
 def tracking_summary(figures: dict[str, Any]) -> str:
     rate = with_interval(figures["rate_bps_hz"]["tracking"], ".1f")
-    lines = [f"Tracking: {rate} bit/s/Hz on the true channels ({figures['runs']} runs, 95%)"]
+    lines = [f"Tracking: {rate} bit/s/Hz on the true channels (runs: {figures['runs']})"]
     for name, gain in figures["gain_over"].items():
         lines.append(f"  {with_interval(gain, '+.1f')} over {name}")
     return "\n".join(lines)
@@ -50,7 +50,7 @@ def save_rates(path: Path, series: Series) -> None:
         ax.grid(alpha=0.3)
         if series.change is not None:
             ax.axvline(times[series.change], color="0.1", ls=":", label="the world changes")
-    rates.set(ylabel="sum rate (bit/s/Hz)", title=f"Mean of {len(series.runs)} runs")
+    rates.set(ylabel="sum rate (bit/s/Hz)", title=f"Mean over the runs ({len(series.runs)})")
     gains.set(xlabel="time (s)", ylabel="gain over frozen, 95% (bit/s/Hz)")
     figure.legend(handles=rates.lines, loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=110)

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _FEWEST_FRAMES = 8  # that can show drift
 _SIGMAS = 3.0  # standard errors by which their mean gap must differ from zero
 _HELD_OUT = 4  # one in so many frames judges a tuning
-_CAUTION = 0.1  # of the learning rate: a few frames can teach an offset, and little more
+_CAUTION = 0.3  # of the learning rate: fitting a few frames closely would mislead the search
 _REPORTS = 3  # positions are planned for the latest so many, which evens out their errors
 _EFFORT = 0.25  # share of a full search that a move from where the antennas stand needs
 

@@ -17,7 +17,7 @@ from store import LabelStore
 FEWEST = 20  # a tenth validates and a tenth tests
 
 _ASTRAY = 1.0  # m by which a measured position may miss the free area
-_RATE, _POWER = r"(sum)?rate(bps(hz)?|bits?s?hz)?", r"(tx|transmit)?power"
+_RATE, _POWER = r"(sum)?rate(bps(hz)?|bits?s?hz)?", r"(tx|transmit)?power|tx"
 _NUMBERED = {
     "p": r"(?:p|pos|position|antenna)(\d+)",
     "x": r"(?:user)?x(\d+)|user(\d+)x",

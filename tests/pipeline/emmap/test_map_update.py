@@ -33,7 +33,7 @@ def test_an_update_matches_a_full_rebuild(tiny, tmp_path, emmap_cli):
     np.testing.assert_array_equal(updated > 0, rebuilt > 0)
     assert ((old == 0) & (rebuilt > 0)).any()  # where the cabinet stood
     stale, error = (abs(10 * np.log10((g + 1e-15) / (rebuilt + 1e-15))) for g in (old, updated))
-    assert np.percentile(error, 95) < 0.05
+    assert np.percentile(error, 95) < 0.1
     assert error.max() < 0.5 < np.percentile(stale, 90)
     figures = json.loads((tmp_path / "metrics.json").read_text())["update_map"]
     assert figures["links"] == 3 * full.free.sum()

@@ -42,15 +42,6 @@ def test_a_survey_of_an_unchanged_world_is_the_map(tiny):
     assert learnt.isdisjoint(tested)
 
 
-def test_finetune_on_a_traced_change(verb):
-    figures, out = verb("finetune", CHANGE, "finetune.labels=200")
-    assert figures["rmse_before"] > 2 * figures["rmse_no_drift"]
-    assert figures["refreshed"]["rmse_before"] < figures["rmse_before"] / 2
-    assert (
-        read_plan(out / "plan_tuned.json").rate_bps_hz["traced"] == figures["traced_rate"]["after"]
-    )
-
-
 def test_finetune_learns_a_measured_loss_and_undoes_harm(tiny, verb, tmp_path):
     labels = LabelStore(tiny.out / "labels.zarr").read_all()
     users = labels["users_xy"].reshape(-1, 12)
@@ -68,14 +59,14 @@ def test_finetune_learns_a_measured_loss_and_undoes_harm(tiny, verb, tmp_path):
     same = [*map(np.array_equal, tuned, tiny.surrogate.model.get_weights())]
     assert same == [True] * (len(same) - 4) + [False] * 4
 
-    figures, out = verb(
-        "finetune",
-        f"finetune.file={out / 'labels.zarr'}",
-        "finetune.learning_rate=10",
-        "finetune.steps=3",
-    )
+    reckless = "finetune.labels=8", "finetune.learning_rate=10", "finetune.steps=3"
+    figures, out = verb("finetune", CHANGE, *reckless)
+    assert figures["rmse_before"] > 2 * figures["rmse_no_drift"]
+    assert figures["refreshed"]["rmse_before"] < figures["rmse_before"] / 2
     assert (figures["kept"], figures["rmse_after"]) == ("original", figures["rmse_before"])
     assert not (out / "surrogate_tuned.keras").exists()
+    traced = read_plan(out / "plan_tuned.json").rate_bps_hz["traced"]
+    assert traced == figures["traced_rate"]["before"]
 
 
 def test_track_follows_users_who_leave_and_return(verb, tmp_path):
