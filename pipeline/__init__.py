@@ -7,13 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipeline.agent.channel_draws import draw_channels
     from pipeline.agent.labels import make_labels
     from pipeline.agent.online.agent import Agent
     from pipeline.agent.plan import Plan, read_plan
     from pipeline.agent.planning import make_plan
     from pipeline.agent.system import System
+    from pipeline.agent.to_sionna import to_sionna
     from pipeline.agent.training import load_surrogate, train_surrogate
     from pipeline.emmap.build import build_map
+    from pipeline.emmap.deepmimo import import_deepmimo
     from pipeline.emmap.lookup import EMMap, open_map
     from pipeline.emmap.site import Site, load_site
     from pipeline.errors import InputError
@@ -32,6 +35,9 @@ _MODULES = {
     "System": "agent.system",
     "Workers": "workers",
     "build_map": "emmap.build",
+    "draw_channels": "agent.channel_draws",
+    "to_sionna": "agent.to_sionna",
+    "import_deepmimo": "emmap.deepmimo",
     "load_site": "emmap.site",
     "load_surrogate": "agent.training",
     "make_labels": "agent.labels",
@@ -53,6 +59,8 @@ __all__ = [
     "System",
     "Workers",
     "build_map",
+    "draw_channels",
+    "import_deepmimo",
     "load_site",
     "load_surrogate",
     "make_labels",
@@ -60,6 +68,7 @@ __all__ = [
     "open_map",
     "read_plan",
     "select_patterns",
+    "to_sionna",
     "train_surrogate",
 ]
 

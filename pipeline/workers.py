@@ -161,7 +161,8 @@ def _same_environment() -> Iterator[None]:
     try:
         yield
     finally:
-        for name in dask.config.get("distributed.nanny.pre-spawn-environ"):
+        limits = dask.config.get("distributed.nanny.pre-spawn-environ")
+        for name in (*limits, "PYTHONHASHSEED", "__DASK_PARENT_PID"):
             os.environ.pop(name, None)
             if name in before:
                 os.environ[name] = before[name]

@@ -58,7 +58,7 @@ def search_steps(
     """The population after each round. No start's rate ever falls."""
     population = Population(starts, objective.rates(starts))
     for done in range(rounds):
-        proposals = _propose(table, limits, population.placements, rng, everyone=done == 0)
+        proposals = propose(table, limits, population.placements, rng, everyone=done == 0)
         rates = objective.rates(proposals.reshape(-1, limits.antennas)).reshape(len(starts), -1)
         best = np.arange(len(starts)), rates.argmax(axis=1)
         population = population.improved_by(Population(proposals[best], rates[best]))
@@ -89,7 +89,7 @@ def first_placements(limits: Limits, count: int, rng: np.random.Generator) -> Pl
     return np.vstack([first, limits.random(count, rng)[1:]])
 
 
-def _propose(
+def propose(
     table: RailTable,
     limits: Limits,
     placements: Placements,

@@ -8,12 +8,13 @@ import re
 import shlex
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from importlib import import_module
 from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
@@ -46,7 +47,9 @@ def launch(verb: str, arguments: list[str]) -> int:
     with tempfile.TemporaryDirectory() as scratch:  # for the files that Hydra's sweeper insists on
         sys.argv = ["emmap", *overrides, *[f"hydra.sweep.dir='{scratch}'"] * sweep, *flags]
         try:
-            hydra.main(CONF, "config", version_base="1.3")(_task_for(verb, sweep))()
+            parsed = OverridesParser.create().parse_overrides(overrides)
+            swept = {o.key_or_group for o in parsed if o.is_sweep_override()} if sweep else None
+            hydra.main(CONF, "config", version_base="1.3")(_task_for(verb, swept))()
         except HydraException as error:
             return _fail(explain(error))
         except OmegaConfBaseException as error:
@@ -56,20 +59,23 @@ def launch(verb: str, arguments: list[str]) -> int:
     return 0
 
 
-def _task_for(verb: str, sweep: bool) -> Callable[[DictConfig], None]:
+def _task_for(verb: str, swept: set[str] | None) -> Callable[[DictConfig], None]:
+    """What Hydra calls for each job. `swept` is None outside a sweep."""
+
     def task(config: DictConfig) -> None:
         _show_messages()
         overrides = list(HydraConfig.get().overrides.task)
+        command = shlex.join(o.replace("'", "") for o in overrides)
         try:
+            out, sweep = Path(str(config.out)).expanduser(), None
+            if swept is not None:
+                out, sweep, command = out / job_name(overrides, swept), out, f"--multirun {command}"
+                out.mkdir(parents=True, exist_ok=True)  # so that the sweep's table lists a failure
+                logging.getLogger(__name__).info(f"\nJob {out}")
             settings = to_settings(config)
-            from pipeline.commands.job import Job
+            from pipeline.commands.job import Job  # slow, so bad settings are refused first
 
-            out = Path(str(config.out)).expanduser()
-            command = shlex.join(o.replace("'", "") for o in overrides)
-            job = Job(settings, out, command, config.path and Path(str(config.path)))
-            if sweep:
-                job = Job(settings, out / job_name(overrides), f"--multirun {command}", sweep=out)
-                logging.getLogger(__name__).info(f"\nJob {job.out}")
+            job = Job(settings, out, command, config.path and Path(str(config.path)), sweep)
             with job.workers:
                 getattr(import_module(f"pipeline.commands.{verb}"), verb)(job)
         except Exception as error:
@@ -81,10 +87,11 @@ def _task_for(verb: str, sweep: bool) -> Callable[[DictConfig], None]:
     return task
 
 
-def job_name(overrides: list[str]) -> str:
-    """A folder name from the overrides that shape the result. Distinct jobs get distinct names."""
+def job_name(overrides: list[str], swept: Collection[str] = ()) -> str:
+    """A distinct folder name from the overrides that shape the result, the swept ones first."""
     kept = [o.lstrip("+") for o in overrides if not re.match(r"(out=|dask\.)", o)]
-    text = ",".join(sorted(kept)) or "defaults"
+    kept.sort(key=lambda override: (override.partition("=")[0] not in swept, override))
+    text = ",".join(kept) or "defaults"
     name = re.sub(r"[^\w.,=+-]+", "_", text)[:_LONGEST_NAME]
     return name if name == text else f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
 

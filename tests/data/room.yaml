@@ -2,6 +2,7 @@
 name: room
 materials:
   partition: {itu: plasterboard, thickness: 0.025}
+  pane: {itu: glass, thickness: 0.006}
   shell: {itu: concrete, thickness: 0.3}
 rail: {start: [0.6, 1.1, 2.5], end: [6.4, 1.1, 2.5]}
 area: {x: [0.43, 9.63], y: [0.43, 5.63], height: 1.5}
@@ -18,7 +19,7 @@ objects:
       z: [0, 3]
       openings:
         - {along: [1, 1.9], z: [0, 2.1]}
-        - {along: [3, 5], z: [1, 2.1], material: glass}
+        - {along: [3, 5], z: [1, 2.1], material: pane}
   pillar:
     material: shell
     pillar: {at: [3.3, 3.4], width: 0.6, z: [0, 3]}

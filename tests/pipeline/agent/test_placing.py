@@ -65,7 +65,7 @@ def test_a_crowd_draws_the_antennas_to_its_hot_spot(tiny):
         assert plan.rate_bps_hz["traced"] > plan.baselines["even_spread"]
         return np.mean(plan.positions_m)
 
-    assert centre([1, 1.5, 0.8]) < 1.5 and centre([6.3, 1.5, 0.8]) > 4.3
+    assert centre([1, 1.5, 0.8]) + 2 < centre([6.3, 1.5, 0.8])
 
 
 def test_the_nested_rival_climbs(tiny):

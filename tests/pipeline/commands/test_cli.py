@@ -193,6 +193,7 @@ def test_parallel_jobs_build_a_shared_map_once(tmp_path):
 def test_job_folders_are_named_by_their_overrides():
     assert job_name(["size=smoke", "out=x", "seed=1"]) == "seed=1,size=smoke"
     assert job_name(["users.file=a/b.csv"]) != job_name(["users.file=a_b.csv"])
+    assert job_name(["a=" + "long" * 50, "seed=1"], {"seed"}).startswith("seed=1,a=long")
     assert "/" not in job_name(["users.file=../b.csv"])
 
 

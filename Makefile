@@ -1,0 +1,45 @@
+PYTHON ?= python3
+UV := .tools/bin/uv
+BIN := .venv/bin
+
+.PHONY: demo test lint bench install lock
+
+demo: install
+	$(BIN)/emmap run scene=subway
+
+test: install
+	@command -v chromium >/dev/null || $(call apt,chromium)
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python -m benchmarks
+
+install: .venv/.installed
+	@$(BIN)/python -m pipeline.emmap.llvm 2>/dev/null || $(call apt,libllvm19)
+
+.venv/.installed: pyproject.toml requirements.lock | $(UV)
+	$(UV) venv --quiet --allow-existing --python $(PYTHON) .venv
+	$(UV) pip install --quiet --python .venv --compile-bytecode -r requirements.lock -e .
+	touch $@
+
+# Debian ships `venv` apart from Python.
+$(UV):
+	@$(PYTHON) -c "import ensurepip" 2>/dev/null || $(call apt,python3-venv)
+	$(PYTHON) -m venv .tools
+	.tools/bin/pip install --quiet "uv>=0.9"
+
+lock: | $(UV)
+	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--all-extras --group dev pyproject.toml -o requirements.lock
+
+# Install a Debian package when root; otherwise print the one line to run.
+define apt
+if [ "$$(id -u)" = 0 ]; then apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $(1); \
+else echo "Run this, then make again: sudo apt-get install $(1)" >&2; exit 1; fi
+endef

@@ -1,0 +1,126 @@
+"""The map against plain Sionna RT and against fresh traces."""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.demo import BUILDINGS, demo_job
+from benchmarks.plain_sionna import PlainSionna
+from benchmarks.tools import Row, run_emmap
+from pipeline.agent.crowd import draw_users
+from pipeline.agent.judge import Judge
+from pipeline.agent.limits import Limits
+from pipeline.commands.config import compose
+from pipeline.commands.job import Job
+from pipeline.emmap.accuracy import gain_errors_db
+from pipeline.emmap.lookup import EMMap
+from pipeline.emmap.site import Site
+
+GENEROUS = {"samples_per_src": 1_000_000, "max_num_paths_per_src": 4_000_000}
+ANTENNAS, USERS, PLACEMENTS = 4, 15, 12
+NO_SIGNAL = 1e-15
+
+
+def measure(work: Path, two_rooms: Path | None = None) -> list[Row]:
+    jobs = {scene: demo_job(work, scene) for scene in (*BUILDINGS, "stochastic")}
+    if two_rooms:
+        keys = ["scene=custom", f"scene.geometry={two_rooms}"]
+        keys += ["scene.rail.start=[0.5,3.1,2.2]", "scene.rail.end=[3.5,3.1,2.2]"]
+        keys += ["scene.area.x=[0.33,7.9]", "scene.area.y=[0.33,5.7]"]
+        run_emmap("build_map", *keys, f"out={work / 'two_rooms'}")
+        jobs["two_rooms"] = Job(compose(keys), work / "two_rooms")
+    traced = {name: job for name, job in jobs.items() if job.site.building}
+    rows = []
+    for what, target, of_job, some in [
+        (
+            "gain at grid points against plain Sionna: links within 0.5 dB",
+            "≥ 95%",
+            _on_grid,
+            traced,
+        ),
+        (
+            "gain off the grid against a fresh trace: median, 90th percentile",
+            "≤ 0.5, ≤ 3 dB",
+            _off_grid,
+            traced,
+        ),
+        (
+            "sum rate against a fresh trace: mean absolute error (mean error)",
+            "≤ 2%",
+            _sum_rate,
+            jobs,
+        ),
+        (
+            "RMS delay spread from clusters against that of the paths: median error",
+            "≤ 10%",
+            _delay_spread,
+            traced,
+        ),
+        ("rays an antenna that the convergence check chose", "", _rays, traced),
+    ]:
+        rows.append(
+            (what, target, "; ".join(f"{name} {of_job(job)}" for name, job in some.items()))
+        )
+    return rows
+
+
+def grid_links(emmap: EMMap, rng: np.random.Generator, users: int) -> tuple[float, np.ndarray]:
+    """A rail point and some user points of the grid."""
+    return rng.choice(emmap.rail.grid), rng.choice(
+        emmap.area.grid[emmap.free], users, replace=False
+    )
+
+
+def _on_grid(job: Job) -> str:
+    site, emmap, rng = job.site, job.system.emmap, np.random.default_rng(1)
+    sionna, errors = PlainSionna(site.world), []
+    for _ in range(ANTENNAS):
+        rail_m, xy = grid_links(emmap, rng, USERS)
+        true = sionna.gains(site.rail.xyz(rail_m), site.area.xyz(xy), **GENEROUS)
+        errors += list(
+            10 * np.log10((emmap.path_gain(rail_m, xy)[0] + NO_SIGNAL) / (true + NO_SIGNAL))
+        )
+    return f"{np.mean(np.abs(errors) <= 0.5):.0%} (worst {np.abs(errors).max():.2f} dB)"
+
+
+def _off_grid(job: Job) -> str:
+    with job.workers as workers:
+        errors = np.abs(gain_errors_db(job.site, job.system.emmap, workers, antennas=16, users=200))
+    return f"{np.median(errors):.2f}, {np.percentile(errors, 90):.2f} dB"
+
+
+def _sum_rate(job: Job) -> str:
+    rng, errors = np.random.default_rng(2), []
+    # Sixteen antennas on a rail of 3 m, as in two_rooms, are close to the least spacing.
+    for placement in Limits.configured(job.site.rail.length, job.settings).random(PLACEMENTS, rng):
+        judge = Judge(job.site, job.system, draw_users(job.system.emmap, 10, rng)[None])
+        errors.append(judge.on_map(placement)[0].rate / judge.selected(placement).rate - 1)
+    return f"{np.mean(np.abs(errors)):.2%} ({np.mean(errors):+.2%})"
+
+
+def _delay_spread(job: Job) -> str:
+    emmap, rng, errors = job.system.emmap, np.random.default_rng(3), []
+    site: Site = job.site.with_rays(emmap.attrs["rays"])
+    for _ in range(ANTENNAS):
+        rail_m, xy = grid_links(emmap, rng, 100)
+        paths = site.world.paths(site.rail.xyz([rail_m]), site.area.xyz(xy))
+        moments = [
+            np.bincount(paths.link, paths.power * paths.length**m, len(xy)) for m in range(3)
+        ]
+        heard = np.bincount(paths.link, minlength=len(xy)) > 1
+        total, first, second = (moment[heard] for moment in moments)
+        true = np.sqrt(second / total - (first / total) ** 2)
+        errors += list(length_spread(emmap.clusters(rail_m, xy)[0, heard]) / true - 1)
+    return f"{np.median(np.abs(errors)):.4%}"
+
+
+def length_spread(clusters: np.ndarray) -> np.ndarray:
+    """The RMS spread of each link's path lengths, in metres, from its clusters."""
+    weight = clusters["power"] / clusters["power"].sum(axis=-1, keepdims=True, dtype=float)
+    length = clusters["rail_distance"].astype(float) + clusters["user_distance"]
+    centred = length - np.sum(weight * length, axis=-1, keepdims=True)
+    return np.sqrt(np.sum(weight * (centred**2 + clusters["length_spread"] ** 2), axis=-1))
+
+
+def _rays(job: Job) -> str:
+    return f"{job.system.emmap.attrs['rays']:,}"

@@ -1,0 +1,98 @@
+"""The surrogate's own plan against its rivals, on users that no training has seen."""
+
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.demo import BUILDINGS, demo_job
+from benchmarks.tools import Row, interval
+from pipeline import load_surrogate
+from pipeline.agent.baselines import BASELINES
+from pipeline.agent.crowd import draw_users
+from pipeline.agent.judge import Judge
+from pipeline.agent.placing import Problem
+from pipeline.commands.job import Job, read_metrics
+
+USER_SETS = 10
+
+
+def unseen(job: Job, number: int) -> tuple[Problem, Judge]:
+    """Ten users: uniform in the even sets, around two of the scene's hot spots in the odd ones."""
+    rng = np.random.default_rng([2026, number])
+    spots = rng.permutation(job.site.hot_spots)[: 2 * (number % 2)].tolist()
+    users = draw_users(job.system.emmap, 10, rng, spots)[None]
+    return Problem.configured(job.system, users), Judge(job.site, job.system, users)
+
+
+def measure(work: Path) -> list[Row]:
+    results = {scene: _measure_scene(demo_job(work, scene)) for scene in BUILDINGS}
+    return [
+        (what, target, "; ".join(f"{scene} {rows[i][2]}" for scene, rows in results.items()))
+        for i, (what, target, _) in enumerate(results["subway"])
+    ]
+
+
+def _measure_scene(job: Job) -> list[Row]:
+    surrogate, found = load_surrogate(job.out / "surrogate.keras"), defaultdict(list)
+    unseen(job, USER_SETS)[0].by_surrogate(surrogate)  # the process is now running
+    for number in range(USER_SETS):
+        problem, judge = unseen(job, number)
+        start = time.perf_counter()
+        placement = problem.by_surrogate(surrogate)
+        on_map = judge.on_map(placement)[0].rate  # this selects the patterns
+        found["seconds"].append(time.perf_counter() - start)
+        verdicts = {name: baseline(problem, judge) for name, baseline in BASELINES.items()}
+        for name, verdict in (verdicts | {"surrogate": judge.selected(placement)}).items():
+            found[name].append(verdict.rate)
+        found["predicted"].append(problem.objective(surrogate).rates(placement[None])[0])
+        found["map"].append(on_map)
+        found["analytic map"].append(judge.on_map(verdicts["analytic"].placement)[0].rate)
+    rates = {name: np.array(values) for name, values in found.items()}
+    own, scores = rates["surrogate"], read_metrics(job.out)["train"]
+    best = max(BASELINES, key=lambda name: rates[name].mean())
+    best_each = np.max([rates[name] for name in BASELINES], axis=0)
+    formula = scores["formula"]["rmse"]
+    return [
+        (
+            "held-out R², overall and within a user set",
+            "≥ 0.98",
+            f"{scores['r2']:.5f}, {scores['r2_within_set']:.4f}",
+        ),
+        (
+            "held-out RMSE over that of the formula after a linear fit",
+            "≤ 0.5",
+            f"{scores['rmse'] / formula:.2f} ({scores['rmse']:.2f} / {formula:.2f} bit/s/Hz)",
+        ),
+        (
+            "`predicted` against `traced`: mean absolute error",
+            "≤ 3%",
+            interval(100 * abs(rates["predicted"] / own - 1), 1, "%"),
+        ),
+        (
+            "`traced` against the baseline that is best on average",
+            "≥ 99%, and ahead",
+            f"{interval(100 * own / rates[best], 1, '%')} of `{best}`",
+        ),
+        (
+            "`traced` against the best of all seven in each set",
+            "≥ 99%",
+            interval(100 * own / best_each, 1, "%"),
+        ),
+        (
+            "rate on the map against `analytic`'s",
+            "",
+            interval(100 * rates["map"] / rates["analytic map"], 2, "%"),
+        ),
+        (
+            "a new plan in a running process: mean, slowest",
+            "≤ 2 s",
+            f"{rates['seconds'].mean():.2f}, {rates['seconds'].max():.2f} s",
+        ),
+        ("`traced`, bit/s/Hz", "", interval(own, 1)),
+        *(
+            (f"its lead over `{name}`, bit/s/Hz", "", interval(own - rates[name], 1))
+            for name in BASELINES
+        ),
+    ]

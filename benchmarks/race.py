@@ -1,0 +1,94 @@
+"""How soon the surrogate and the nested rival reach 95% of the rival's final improvement."""
+
+import shutil
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.demo import BUILDINGS, demo_job
+from benchmarks.placement import USER_SETS, unseen
+from benchmarks.tools import Row, interval, run_emmap
+from pipeline import load_surrogate
+from pipeline.agent.judge import Judge
+from pipeline.agent.nested import nested_steps
+from pipeline.agent.placing import Problem
+from pipeline.agent.search import search_steps
+from pipeline.agent.system import Placement
+from pipeline.commands.config import compose
+from pipeline.commands.job import Job
+from train.surrogate import Surrogate
+
+SMALL = [
+    "array.antennas=4",
+    "labels.users=[3,3]",
+    "users.count=3",
+    "labels.count=1200",
+    "train.steps=500",
+    "train.rounds=0",
+]
+
+
+def measure(work: Path) -> list[Row]:
+    rows = []
+    for scene in BUILDINGS:
+        job = demo_job(work, scene)
+        cases = [unseen(job, number) for number in range(USER_SETS)]
+        rows.append((f"{scene}, our selector inside", "≥ 20×", _races(job, cases)))
+
+    job = Job(compose(SMALL), work / "small")
+    shutil.copytree(work / "subway/map.zarr", job.out / "map.zarr", dirs_exist_ok=True)
+    for verb in ("label", "train"):
+        run_emmap(verb, *SMALL, f"out={job.out}")
+    labels = replace(job.settings.labels, draws=8)
+    slow = replace(job.system, settings=replace(job.settings, selector="cvxpy", labels=labels))
+    users = [unseen(job, number)[0].user_sets[:, :3] for number in range(5)]
+    cases = [(Problem.configured(slow, some), Judge(job.site, job.system, some)) for some in users]
+    return [*rows, ("subway, N = 4, K = 3, cvxpy on 8 draws inside", "", _races(job, cases))]
+
+
+def _races(job: Job, cases: list[tuple[Problem, Judge]]) -> str:
+    surrogate = load_surrogate(job.out / "surrogate.keras")
+    _race(*cases[0], surrogate, seed=len(cases))  # both sides load their kernels
+    ours, theirs = np.transpose([_race(*case, surrogate, seed) for seed, case in enumerate(cases)])
+    return (
+        f"{theirs.mean() / ours.mean():.0f}× ({interval(1e3 * ours, 0, ' ms')} against "
+        f"{interval(1e3 * theirs, 0, ' ms')}); median {np.median(theirs / ours):.0f}×"
+    )
+
+
+def _race(problem: Problem, judge: Judge, surrogate: Surrogate, seed: int) -> tuple[float, float]:
+    """Both sides' seconds. Their steps are judged on the map afterwards, off the clock."""
+    rng = np.random.default_rng(seed)
+    start = problem.limits.random(1, rng)[0]
+
+    def agent() -> Iterator[Placement]:
+        fresh = replace(problem)  # so that its look-up of the map is on the clock
+        steps = search_steps(
+            fresh.objective(surrogate), fresh.table, fresh.limits, start[None], rng, 24
+        )
+        yield from (population.best for population in steps)
+
+    def rate(placement: Placement) -> float:
+        return judge.on_map(placement)[0].rate
+
+    ours = _timed(agent())
+    theirs = _timed(nested_steps(problem.system, problem.user_sets, problem.limits, start, seed))
+    if not theirs:  # the rival found no step uphill, so there is no goal; try another start
+        return _race(problem, judge, surrogate, seed + 1000)
+    goal = rate(start) + 0.95 * (rate(theirs[-1][1]) - rate(start))
+    first, second = (
+        next(
+            (seconds for seconds, placement in trace if rate(placement) >= goal),
+            trace[-1][0] if trace is theirs else np.inf,
+        )
+        for trace in (ours, theirs)
+    )
+    return first, second
+
+
+def _timed(steps: Iterator[Placement]) -> list[tuple[float, Placement]]:
+    start = time.perf_counter()
+    return [(time.perf_counter() - start, placement) for placement in steps]

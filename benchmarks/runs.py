@@ -1,0 +1,44 @@
+"""Whole runs from an empty folder: time and memory."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from unittest.mock import patch
+
+from benchmarks.tools import Row, Usage, run_emmap
+from pipeline.commands.job import read_metrics
+
+
+def measure(work: Path) -> list[Row]:
+    with tempfile.TemporaryDirectory() as home:
+        # Numba and Dr.Jit keep compiled kernels on disk; here they start with none.
+        with patch.dict(os.environ, {"HOME": home, "NUMBA_CACHE_DIR": home}):
+            cold = _fresh(work / "smoke", "size=smoke")
+            warm = _fresh(work / "smoke", "size=smoke")
+    demo = _fresh(work / "subway", "scene=subway")
+    metrics = read_metrics(work / "subway")
+    stages = ", ".join(
+        f"{verb} {metrics[verb]['seconds']:.0f} s" for verb in metrics if verb != "run"
+    )
+    rates, baselines = metrics["optimize"]["rate_bps_hz"], metrics["optimize"]["baselines"]
+    return [
+        ("`--help`", "≤ 1 s", f"{run_emmap('--help').seconds:.2f} s"),
+        ("`size=smoke`", "≤ 60 s, ≤ 4 GB", _shown(warm)),
+        ("`size=smoke`, the first run on a machine, which compiles", "", _shown(cold)),
+        ("`size=demo`", "≤ 300 s, ≤ 4 GB", f"{_shown(demo)} ({stages})"),
+        (
+            "its `traced` rate, and `fixed_array`'s",
+            "higher",
+            f"{rates['traced']:.1f} and {baselines['fixed_array']:.1f} bit/s/Hz",
+        ),
+    ]
+
+
+def _fresh(out: Path, *overrides: str) -> Usage:
+    shutil.rmtree(out, ignore_errors=True)
+    return run_emmap("run", *overrides, f"out={out}")
+
+
+def _shown(usage: Usage) -> str:
+    return f"{usage.seconds:.0f} s, {usage.total_gb:.1f} GB"
