@@ -8,19 +8,19 @@ import numpy as np
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.placement import USER_SETS, unseen
 from benchmarks.tools import Row, interval
-from pipeline import System, Workers, load_surrogate
+from pipeline import System, Workers
 from pipeline.agent.placing import Problem
 from pipeline.agent.search import propose
 from pipeline.agent.system import Placement
 
-SECONDS = 65  # for each user set, on one core
+SECONDS = 60  # for each user set, on one core
 
 
 def measure(work: Path) -> list[Row]:
     traced, on_map, labels = [], [], []
     for scene in BUILDINGS:
         job = demo_job(work, scene)
-        surrogate = load_surrogate(job.out / "surrogate.keras")
+        surrogate = job.surrogate
         problems, judges = zip(*(unseen(job, number) for number in range(USER_SETS)), strict=True)
         plans = [problem.by_surrogate(surrogate) for problem in problems]
         tasks = [(problem.user_sets, plan) for problem, plan in zip(problems, plans, strict=True)]

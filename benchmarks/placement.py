@@ -1,6 +1,5 @@
 """The surrogate's own plan against its rivals, on users that no training has seen."""
 
-import time
 from collections import defaultdict
 from pathlib import Path
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.tools import Row, interval
-from pipeline import load_surrogate
 from pipeline.agent.baselines import BASELINES
 from pipeline.agent.crowd import draw_users
 from pipeline.agent.judge import Judge
@@ -35,19 +33,15 @@ def measure(work: Path) -> list[Row]:
 
 
 def _measure_scene(job: Job) -> list[Row]:
-    surrogate, found = load_surrogate(job.out / "surrogate.keras"), defaultdict(list)
-    unseen(job, USER_SETS)[0].by_surrogate(surrogate)  # the process is now running
+    surrogate, found = job.surrogate, defaultdict(list)
     for number in range(USER_SETS):
         problem, judge = unseen(job, number)
-        start = time.perf_counter()
         placement = problem.by_surrogate(surrogate)
-        on_map = judge.on_map(placement)[0].rate  # this selects the patterns
-        found["seconds"].append(time.perf_counter() - start)
         verdicts = {name: baseline(problem, judge) for name, baseline in BASELINES.items()}
         for name, verdict in (verdicts | {"surrogate": judge.selected(placement)}).items():
             found[name].append(verdict.rate)
         found["predicted"].append(problem.objective(surrogate).rates(placement[None])[0])
-        found["map"].append(on_map)
+        found["map"].append(judge.on_map(placement)[0].rate)
         found["analytic map"].append(judge.on_map(verdicts["analytic"].placement)[0].rate)
     rates = {name: np.array(values) for name, values in found.items()}
     own, scores = rates["surrogate"], read_metrics(job.out)["train"]
@@ -84,11 +78,6 @@ def _measure_scene(job: Job) -> list[Row]:
             "rate on the map against `analytic`'s",
             "",
             interval(100 * rates["map"] / rates["analytic map"], 2, "%"),
-        ),
-        (
-            "a new plan in a running process: mean, slowest",
-            "≤ 2 s",
-            f"{rates['seconds'].mean():.2f}, {rates['seconds'].max():.2f} s",
         ),
         ("`traced`, bit/s/Hz", "", interval(own, 1)),
         *(

@@ -11,7 +11,6 @@ import numpy as np
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.placement import USER_SETS, unseen
 from benchmarks.tools import Row, interval, run_emmap
-from pipeline import load_surrogate
 from pipeline.agent.judge import Judge
 from pipeline.agent.nested import nested_steps
 from pipeline.agent.placing import Problem
@@ -37,6 +36,7 @@ def measure(work: Path) -> list[Row]:
         job = demo_job(work, scene)
         cases = [unseen(job, number) for number in range(USER_SETS)]
         rows.append((f"{scene}, our selector inside", "≥ 20×", _races(job, cases)))
+        rows.append((f"{scene}, a new plan in a running process", "≤ 2 s", _plans(job, cases)))
 
     job = Job(compose(SMALL), work / "small")
     shutil.copytree(work / "subway/map.zarr", job.out / "map.zarr", dirs_exist_ok=True)
@@ -49,8 +49,18 @@ def measure(work: Path) -> list[Row]:
     return [*rows, ("subway, N = 4, K = 3, cvxpy on 8 draws inside", "", _races(job, cases))]
 
 
+def _plans(job: Job, cases: list[tuple[Problem, Judge]]) -> str:
+    """From new users to positions and patterns: look-up, the full search, and selection."""
+    surrogate, seconds = job.surrogate, []
+    for problem, judge in [cases[0], *cases]:  # the first builds the model's graphs
+        start = time.perf_counter()
+        judge.on_map(replace(problem).by_surrogate(surrogate))
+        seconds.append(time.perf_counter() - start)
+    return f"{interval(seconds[1:], 2, ' s')}, at most {max(seconds[1:]):.2f} s"
+
+
 def _races(job: Job, cases: list[tuple[Problem, Judge]]) -> str:
-    surrogate = load_surrogate(job.out / "surrogate.keras")
+    surrogate = job.surrogate
     _race(*cases[0], surrogate, seed=len(cases))  # both sides load their kernels
     ours, theirs = np.transpose([_race(*case, surrogate, seed) for seed, case in enumerate(cases)])
     return (

@@ -2,7 +2,6 @@ import os
 import shutil
 import subprocess
 import sys
-from functools import cached_property
 from pathlib import Path
 
 import pytest
@@ -41,11 +40,9 @@ class Tiny:
         self.settings = compose(list(self.overrides))
         self.job = Job(self.settings, out)
 
-    @cached_property
+    @property
     def surrogate(self):
-        from pipeline import load_surrogate
-
-        return load_surrogate(self.out / "surrogate.keras")
+        return self.job.surrogate
 
     def copy(self, target):
         return shutil.copytree(self.out, target)

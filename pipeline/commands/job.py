@@ -5,10 +5,11 @@ import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pipeline.agent.crowd import read_user_positions
 from pipeline.agent.system import System, Users, load_dictionary
+from pipeline.agent.training import load_surrogate
 from pipeline.emmap.lookup import open_map
 from pipeline.emmap.site import Site, load_site
 from pipeline.files import write_json
@@ -17,6 +18,9 @@ from pipeline.radio.dictionary import Dictionary
 from pipeline.settings import Settings
 from pipeline.workers import Workers
 from scenes import inside_footprints
+
+if TYPE_CHECKING:
+    from train.surrogate import Surrogate
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,14 @@ class Job:
     @cached_property
     def workers(self) -> Workers:
         return Workers(self.given.dask)
+
+    @cached_property
+    def surrogate(self) -> "Surrogate":
+        return load_surrogate(self.out / "surrogate.keras")
+
+    def keep(self, surrogate: "Surrogate") -> None:
+        """Use a surrogate that was just trained: a loaded copy would build its graphs again."""
+        vars(self)["surrogate"] = surrogate
 
     def record(self, verb: str, figures: dict[str, Any], start: float) -> None:
         """Put a verb's figures into `metrics.json`, with the seconds since `start`."""

@@ -5,7 +5,6 @@ from typing import Any
 from pipeline.agent.limits import Limits
 from pipeline.agent.planning import hot_spots, make_plan
 from pipeline.agent.scope import require_scope, scope_of
-from pipeline.agent.training import load_surrogate
 from pipeline.commands.job import Job
 from pipeline.commands.stage import stage
 from train.card import read_card
@@ -31,7 +30,7 @@ def _require_scope(job: Job, scope: dict[str, Any]) -> None:
 
 @stage(needs=["build_map", "train"], check=_check)
 def optimize(job: Job) -> dict[str, Any]:
-    plan = make_plan(job.site, job.system, load_surrogate(job.out / "surrogate.keras"), job.users)
+    plan = make_plan(job.site, job.system, job.surrogate, job.users)
     plan.save_csv(job.out / "plan.csv")
     plan.save(job.out / "plan.json")
     return {"method": plan.method, "rate_bps_hz": plan.rate_bps_hz, "baselines": plan.baselines}

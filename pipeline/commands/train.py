@@ -18,7 +18,8 @@ def check_labels(job: Job) -> None:
 @stage(needs=["build_map", "label"], check=check_labels)
 def train(job: Job) -> dict[str, Any]:
     labels = LabelStore(job.out / "labels.zarr")
-    card = train_surrogate(job.system, labels, job.out / "surrogate.keras", job.workers).card
+    job.keep(train_surrogate(job.system, labels, job.out / "surrogate.keras", job.workers))
+    card = job.surrogate.card
     scores = card["scores"]
     log.info(
         f"On held-out labels: R² {scores['r2']:.5f} ({scores['r2_within_set']:.4f} within a user "

@@ -9,6 +9,7 @@ import numpy as np
 from pipeline.emmap.paths import Points
 from pipeline.emmap.traced import TracedWorld
 from pipeline.settings.stages import ClusterSettings
+from pipeline.workers import Workers
 
 _LADDER = [4_000 * 2**step for step in range(8)]
 _REFERENCE = 4  # a budget is judged against this many times the rays
@@ -24,15 +25,15 @@ class Budget:
     converged: bool | None
 
 
-def find_budget(world: TracedWorld, probes: tuple[Points, Points]) -> Budget:
+def find_budget(world: TracedWorld, antennas: Points, users: Points, workers: Workers) -> Budget:
     """The fewest rays per antenna that four times as many do not change."""
     if world.settings.rays is not None:
         return Budget(world.settings.rays, 0, {}, None)
-    links = len(probes[0]) * len(probes[1])
 
     @cache
     def gain_db(rays: int) -> np.ndarray:
-        return 10 * np.log10(world.paths(*probes, rays).gain(links) + _NO_SIGNAL)
+        gains = workers.map(_gains, (world.with_rays(rays), users), antennas)
+        return 10 * np.log10(np.concatenate(list(gains)) + _NO_SIGNAL)
 
     errors = {}
     for rays in _LADDER:
@@ -40,7 +41,14 @@ def find_budget(world: TracedWorld, probes: tuple[Points, Points]) -> Budget:
         errors[rays] = round(float(error), 3)
         if error <= world.settings.tolerance_db:
             break
-    return Budget(rays, links, errors, errors[rays] <= world.settings.tolerance_db)
+    return Budget(
+        rays, len(antennas) * len(users), errors, errors[rays] <= world.settings.tolerance_db
+    )
+
+
+def _gains(job: tuple[TracedWorld, Points], antenna: np.ndarray) -> np.ndarray:
+    world, users = job
+    return world.paths(antenna[None], users).gain(len(users))
 
 
 def time_trace(world: TracedWorld, probe: tuple[np.ndarray, Points]) -> tuple[float, float]:

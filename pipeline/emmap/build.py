@@ -109,13 +109,15 @@ def _begin(site: Site, path: Path, settings: Settings, workers: Workers) -> MapS
     )
 
 
-def _survey(site: Site, world: TracedWorld, users: Points, workers: Workers) -> tuple[Budget, float]:
+def _survey(
+    site: Site, world: TracedWorld, users: Points, workers: Workers
+) -> tuple[Budget, float]:
     """The ray budget, and the seconds that the whole map should take."""
     users_at_random = np.random.default_rng(0).permutation(users)
     antennas = site.rail.xyz(
         (np.arange(_PROBE_ANTENNAS) + 0.5) / _PROBE_ANTENNAS * site.rail.length
     )
-    (budget,) = workers.map(find_budget, world, [(antennas, users_at_random[:_PROBE_USERS])])
+    budget = find_budget(world, antennas, users_at_random[:_PROBE_USERS], workers)
     if budget.converged is False:
         log.warning(
             f"With {budget.rays:,} rays, gains still change by {budget.error_db[budget.rays]} dB. "

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Complex
+from threadpoolctl import threadpool_limits
 
 from pipeline.emmap.cluster import Statistics, cluster_paths
 from pipeline.emmap.llvm import require_backend
 from pipeline.emmap.paths import Paths, Points
 from pipeline.provenance import key_of
-from pipeline.radio.clusters import table_index
+from pipeline.radio.clusters import phasors, table_index
 from pipeline.radio.dictionary import Dictionary
 from pipeline.settings.kinds import SPEED_OF_LIGHT
 from pipeline.settings.stages import ClusterSettings, TraceSettings
@@ -68,17 +69,19 @@ class TracedWorld:
         wavelength = SPEED_OF_LIGHT / self.frequency
         shifts = np.random.default_rng(seed).uniform(-1, 1, (len(users), draws, 2))
         shifts *= SHIFT_WAVELENGTHS * wavelength
-        weights = paths.amplitude[:, None] * dictionary.table[table_index(paths.direction)]
+        fields = dictionary.table[table_index(paths.direction)]
+        weights = paths.amplitude.astype(np.complex64)[:, None] * fields
         h = np.zeros((draws, len(antennas), len(dictionary), len(users)), complex)
         order = np.argsort(paths.link, kind="stable")
         links, starts = np.unique(paths.link[order], return_index=True)
-        for link, rows in zip(links, np.split(order, starts)[1:], strict=True):
-            n, k = divmod(link, len(users))
-            # Seen from the user, a path comes straight from the antenna's image.
-            image = paths.length[rows, None] * paths.user_direction[rows, :2]
-            square = paths.length[rows] ** 2 - 2 * shifts[k] @ image.T
-            length = np.sqrt(square + np.sum(shifts[k] ** 2, axis=1, keepdims=True))
-            h[:, n, :, k] = np.exp(-2j * np.pi / wavelength * length) @ weights[rows]
+        with threadpool_limits(1, "blas"):  # threads only slow products this small
+            for link, rows in zip(links, np.split(order, starts)[1:], strict=True):
+                n, k = divmod(link, len(users))
+                # Seen from the user, a path comes straight from the antenna's image.
+                image = paths.length[rows, None] * paths.user_direction[rows, :2]
+                square = paths.length[rows] ** 2 - 2 * shifts[k] @ image.T
+                length = np.sqrt(square + np.sum(shifts[k] ** 2, axis=1, keepdims=True))
+                h[:, n, :, k] = phasors(length, wavelength) @ weights[rows]
         return h
 
     @cached_property

@@ -1,7 +1,7 @@
 """A cluster of paths, as look-ups return it and channel draws take it."""
 
 import numpy as np
-from jaxtyping import Float, Shaped
+from jaxtyping import Complex64, Float, Shaped
 
 # Sixteen floats, one cache line. The names and units are those of `map.zarr`, except that the
 # directions are unit vectors. An empty slot is all zeros.
@@ -38,6 +38,15 @@ def angles(
     """Azimuth in [-π, π] and zenith in [0, π]. The vectors need not have unit length."""
     x, y, z = np.moveaxis(vectors, -1, 0).copy()  # contiguous, so that arctan2 vectorises
     return np.arctan2(y, x), np.arctan2(np.sqrt(x * x + y * y), z)
+
+
+def phasors(
+    length: Float[np.ndarray, "*batch"], wavelength: float
+) -> Complex64[np.ndarray, "*batch"]:
+    """exp(−j 2π length / λ). Whole turns are dropped in double precision; the rest is single."""
+    turns = length / wavelength
+    phase = (2 * np.pi * (np.rint(turns) - turns)).astype(np.float32)
+    return np.stack([np.cos(phase), np.sin(phase)], axis=-1).view(np.complex64)[..., 0]
 
 
 def table_index(vectors: Float[np.ndarray, "*batch 3"]) -> tuple[np.ndarray, np.ndarray]:

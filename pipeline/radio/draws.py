@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Complex, Float32, Int
 from numba import njit
 
-from pipeline.radio.clusters import Clusters, table_index
+from pipeline.radio.clusters import Clusters, phasors, table_index
 from pipeline.radio.dictionary import Dictionary
 from pipeline.radio.triangular import empty_aligned
 
@@ -74,9 +74,7 @@ def draw_planes(
 def core_paths(clusters: Clusters, wavelength: float) -> Complex[np.ndarray, "antenna user slot"]:
     """The paper's cluster-core channel before any pattern: one ray a cluster, at its means."""
     length = clusters["rail_distance"].astype(float) + clusters["user_distance"]
-    turns = length / wavelength  # whole turns are dropped in double precision
-    phase = (2 * np.pi * (np.rint(turns) - turns)).astype(np.float32)
-    return np.sqrt(clusters["power"]) * (np.cos(phase) + 1j * np.sin(phase))
+    return np.sqrt(clusters["power"]) * phasors(length, wavelength)
 
 
 def core_channel(

@@ -11,7 +11,8 @@ import sionna.rt as rt
 from pipeline.emmap import tracer
 from pipeline.emmap.budget import find_budget
 from pipeline.emmap.traced import TracedWorld
-from pipeline.settings.stages import TraceSettings
+from pipeline.settings.stages import DaskSettings, TraceSettings
+from pipeline.workers import Workers
 from scenes import load_building
 
 ROOM = load_building(Path(__file__).parents[2] / "data/room.yaml")
@@ -136,8 +137,9 @@ def test_a_stricter_tolerance_takes_more_rays_and_meets_it():
     office = load_building("office")
     antenna = office.rail.xyz([5.0])
     users = office.area.xyz(np.random.default_rng(1).uniform([1, 1], [23, 8], (100, 2)))
+    here = Workers(DaskSettings(workers=0))
     loose, strict = (
-        find_budget(room(office, rays=None, max_depth=4, tolerance_db=db), (antenna, users))
+        find_budget(room(office, rays=None, max_depth=4, tolerance_db=db), antenna, users, here)
         for db in (9.0, 0.3)
     )
     assert loose.rays < strict.rays and strict.converged
