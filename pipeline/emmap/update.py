@@ -30,6 +30,7 @@ _PROBE_DEPTH, _PROBE_RAYS = 2, 32_000  # at most
 _TOLERANCE = 0.01  # share of a link's power
 _MOST_UNSEEN = 0.3  # a link with more of its power in deeper paths is traced anyway
 _DEEP_RISK = 3.0  # how much likelier a deep path is to meet the change than a shallow one
+_SAMPLE_RAIL, _SAMPLE_USERS, _NEARLY_ALL = 4, 100, 0.9
 
 
 def update_key(map_key: str, after: Site) -> str:
@@ -80,10 +81,16 @@ def affected_links(
     stale = np.broadcast_to(free, gain.shape).copy()
     if not (isinstance(before.world, TracedWorld) and isinstance(after.world, TracedWorld)):
         return stale  # drawn clusters all move
-    probe = _shallow(before.world), _shallow(after.world), after.area.xyz(after.area.grid[free])
-    tasks = zip(after.rail.xyz(after.rail.grid), gain[:, free], strict=True)
+    worlds, gain = (_shallow(before.world), _shallow(after.world)), gain[:, free]
+    antennas, users = after.rail.xyz(after.rail.grid), after.area.xyz(after.area.grid[free])
+    rows = np.unique(np.linspace(0, len(antennas) - 1, _SAMPLE_RAIL).astype(int))
+    some = np.random.default_rng(0).permutation(len(users))[:_SAMPLE_USERS]
+    tasks = zip(antennas[rows], gain[rows][:, some], strict=True)
+    if np.mean(list(workers.map(_probe, (*worlds, users[some]), tasks))) > _NEARLY_ALL:
+        return stale  # finding the few others would cost more than tracing them
+    tasks = zip(antennas, gain, strict=True)
     with progress("find what changed", len(gain), "rail points") as bar:
-        for row, affected in enumerate(workers.map(_probe, probe, tasks)):
+        for row, affected in enumerate(workers.map(_probe, (*worlds, users), tasks)):
             stale[row, free] = affected
             bar.update()
     return stale

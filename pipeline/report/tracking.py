@@ -45,11 +45,12 @@ def save_rates(path: Path, series: Series) -> None:
     tuned = [times[frame] for run in series.runs for frame, what in run.events if what == "tuned"]
     if tuned:
         top = rates.get_xaxis_transform()
-        rates.plot(tuned, [0.97] * len(tuned), "kv", transform=top, label="a run fine-tunes")
+        rates.plot(tuned, [0.96] * len(tuned), "kv", transform=top, label="a run fine-tunes")
     for ax in rates, gains:
         ax.grid(alpha=0.3)
         if series.change is not None:
             ax.axvline(times[series.change], color="0.1", ls=":", label="the world changes")
+    rates.margins(y=0.12)
     rates.set(ylabel="sum rate (bit/s/Hz)", title=f"Mean over the runs ({len(series.runs)})")
     gains.set(xlabel="time (s)", ylabel="gain over frozen, 95% (bit/s/Hz)")
     figure.legend(handles=rates.lines, loc="outside lower center", ncols=3, frameon=False)

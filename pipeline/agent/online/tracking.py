@@ -119,9 +119,10 @@ class Simulation:
             for start in range(0, len(some), _FRAMES_AT_ONCE):
                 batch = some[start : start + _FRAMES_AT_ONCE]
                 present = self._present[batch]
-                xy, place = np.unique(
-                    self.run.users_xy[batch][present], axis=0, return_inverse=True
-                )
+                # Two users on one spot stay two, or they would shift as one and share a channel.
+                rows = np.column_stack([self.run.users_xy[batch][present], present.nonzero()[1]])
+                rows, place = np.unique(rows, axis=0, return_inverse=True)
+                xy = rows[:, :2]
                 truth = Truth.trace(site, system, rail_m, xy, rng, system.settings.track.max_rays)
                 seed = int(rng.integers(2**31))
                 response = truth.first(count).response(system.settings.estimate.tones)

@@ -95,6 +95,17 @@ def test_antennas_keep_their_speed_and_their_order(recorded):
     assert np.diff(positions, axis=1).min() >= 0.1 - 1e-6
 
 
+def test_two_users_on_one_spot_do_not_share_a_channel(tiny):
+    def rate(apart):
+        tracks, sites = np.array([[[2.0, 4.0], [2.0 + apart, 4.0]]] * 4), (tiny.job.site,) * 2
+        rng = np.random.default_rng(0)
+        simulation = Simulation(sites, tiny.job.system, tiny.surrogate, tracks, rng)
+        simulation.super_frame(0)
+        return simulation.run.rates["tracking"].mean()
+
+    assert rate(0) == pytest.approx(rate(0.01), rel=0.05)
+
+
 def test_true_rates_are_the_judges(tiny):
     site, system = tiny.job.site, tiny.job.system
     judge, rng = Judge(site, system, USERS[None]), np.random.default_rng(0)
