@@ -29,7 +29,8 @@ def measure() -> list[Row]:
         (
             "links a second, the whole command, against Sionna's defaults at the same depth",
             "≥ 50×",
-            f"{ours / theirs:,.0f}× ({ours:,.0f} against {theirs:.1f}); gains differ by a median {np.median(errors):.2f} dB, at most {errors.max():.2f} dB",
+            f"{ours / theirs:,.0f}× ({ours:,.0f} against {theirs:.1f}); gains differ by a "
+            f"median {np.median(errors):.2f} dB, at most {errors.max():.2f} dB",
         ),
         (
             f"time for {links[1] / links[0]:.0f} times the links ({links[0]:,} and {links[1]:,})",

@@ -3,9 +3,12 @@
 import shutil
 from pathlib import Path
 
-from benchmarks.demo import demo_job
+import numpy as np
+
+from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.tools import Row, run_emmap
-from pipeline.commands.job import read_metrics
+from pipeline.commands.job import Job, read_metrics
+from store import LabelStore
 
 LABELS = ["labels.users=[10,10]", "labels.tx_power_dbm=[10,10]", "labels.count=5000"]
 
@@ -28,6 +31,23 @@ def measure(work: Path) -> list[Row]:
             rows.append((
                 f"`model={model}` on `{target}`",
                 "",
-                f"R² {found['r2']:.3f} ({found['r2_within_set']:.3f} within a user set), RMSE {found['rmse']:.2f} bit/s/Hz; the formula's {found['formula']['rmse']:.2f}",
+                f"R² {found['r2']:.3f} ({found['r2_within_set']:.3f} within a user set), "
+                f"RMSE {found['rmse']:.2f} bit/s/Hz; the formula's {found['formula']['rmse']:.2f}",
             ))  # fmt: skip
-    return rows
+    noise = "; ".join(f"{scene} {_label_noise(demo_job(work, scene)):.2f}" for scene in BUILDINGS)
+    return [
+        *rows,
+        ("noise in a demo label's `rate`, the floor of any RMSE, bit/s/Hz", "", noise),
+    ]
+
+
+def _label_noise(job: Job) -> float:
+    """From solving 400 labels again with other draws."""
+    system, labels = job.system, LabelStore(job.out / "labels.zarr").read_all()
+    rng, differences = np.random.default_rng(0), []
+    for i in range(0, len(labels["rate"]), len(labels["rate"]) // 400):
+        users = labels["users_xy"][i][~np.isnan(labels["users_xy"][i, :, 0])]
+        clusters = system.emmap.clusters(labels["positions"][i], users)
+        again = system.solve(clusters, system.snr(labels["tx_power_dbm"][i]), rng)
+        differences.append(again.rate - labels["rate"][i])
+    return float(np.std(differences) / np.sqrt(2))

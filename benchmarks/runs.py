@@ -11,11 +11,13 @@ from pipeline.commands.job import read_metrics
 
 
 def measure(work: Path) -> list[Row]:
-    with tempfile.TemporaryDirectory() as home:
-        # Numba and Dr.Jit keep compiled kernels on disk; here they start with none.
-        with patch.dict(os.environ, {"HOME": home, "NUMBA_CACHE_DIR": home}):
-            cold = _fresh(work / "smoke", "size=smoke")
-            warm = _fresh(work / "smoke", "size=smoke")
+    # Numba and Dr.Jit keep compiled kernels on disk; here they start with none.
+    with (
+        tempfile.TemporaryDirectory() as home,
+        patch.dict(os.environ, HOME=home, NUMBA_CACHE_DIR=home),
+    ):
+        cold = _fresh(work / "smoke", "size=smoke")
+        warm = _fresh(work / "smoke", "size=smoke")
     demo = _fresh(work / "subway", "scene=subway")
     metrics = read_metrics(work / "subway")
     stages = ", ".join(

@@ -36,6 +36,19 @@ class UserSet(NamedTuple):
     tx_power_dbm: float
 
 
+class Split(NamedTuple):
+    """Rows of the labels. No user set is in two of the three."""
+
+    train: np.ndarray
+    validation: np.ndarray
+    test: np.ndarray
+
+    @classmethod
+    def by_user_set(cls, user_set: np.ndarray) -> "Split":
+        tenth = user_set % 10
+        return cls(*map(np.flatnonzero, ((tenth != 1) & (tenth != 2), tenth == 1, tenth == 2)))
+
+
 def label_basis(map_key: str, dictionary: Dictionary, settings: Settings) -> dict[str, Any]:
     """All that a label depends on, apart from its index."""
     labels = settings.labels
@@ -74,9 +87,9 @@ def make_labels(system: System, path: str | Path, workers: Workers) -> LabelStor
     return store
 
 
-def create_store(system: System, path: Path, **attrs: Any) -> LabelStore:
+def create_store(system: System, path: Path) -> LabelStore:
     basis, settings = _basis(system), system.settings
-    attrs = {"key": key_of(basis), "basis": basis, "versions": versions()} | attrs
+    attrs = {"key": key_of(basis), "basis": basis, "versions": versions()}
     path.parent.mkdir(parents=True, exist_ok=True)
     return LabelStore.create(
         path, attrs, antennas=settings.array.antennas, users=settings.user_range[1]

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pipeline.agent.labels import Labels
+from pipeline.agent.labels import Labels, Split
 from pipeline.agent.online.measured import model_inputs
 from pipeline.agent.online.survey import Survey, solve
 from pipeline.agent.plan import Plan
 from pipeline.agent.planning import make_plan
 from pipeline.agent.seeds import Stream
 from pipeline.agent.system import System, Users
-from pipeline.agent.training import Split
 from pipeline.emmap.site import Site
 from pipeline.provenance import key_of, plain
 from pipeline.workers import Workers

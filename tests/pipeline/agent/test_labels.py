@@ -6,9 +6,8 @@ import xarray as xr
 
 from pipeline import Workers, make_labels
 from pipeline.agent import labels as labelling
-from pipeline.agent.labels import for_workers, label_range
+from pipeline.agent.labels import Split, for_workers, label_range
 from pipeline.agent.limits import Limits
-from pipeline.agent.training import Split
 from store import LabelStore
 
 

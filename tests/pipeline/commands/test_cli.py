@@ -72,8 +72,9 @@ def test_the_paper_s_network_trains_on_its_own_labels_and_places(tiny, emmap_cli
 def test_the_stochastic_scene_runs_with_one_antenna_one_user_and_cvxpy_patterns(
     emmap_cli, tmp_path
 ):
-    keys = "scene=stochastic size=smoke array.antennas=1 users.count=1 labels.users=[1,1] labels.count=24"
-    more = "train.steps=20 train.rounds=0 selector=cvxpy labels.draws=2 dictionary.patterns=3"
+    keys = "scene=stochastic size=smoke array.antennas=1 users.count=1 labels.count=24"
+    keys += " labels.users=[1,1] train.steps=20 train.rounds=0"
+    more = "selector=cvxpy labels.draws=2 dictionary.patterns=3"
     code, text = emmap_cli("run", *keys.split(), *more.split(), QUICK, f"out={tmp_path}")
     rates = plan_in(tmp_path)["rate_bps_hz"]
     assert code == 0 and "fresh draws" in text
