@@ -8,10 +8,12 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import dask
 import distributed
+from distributed.client import ClosedClientError
 
 from pipeline.errors import InputError
 from pipeline.settings.stages import DaskSettings
@@ -59,21 +61,28 @@ class Workers:
             client.register_plugin(_Holder(shared), name=name)
         except ImportError as error:
             raise InputError(f"A worker lacks a package ({error}). Install emmap there.") from None
+        try:
+            yield from self._in_order(client, partial(_call, function, name), items)
+        except (distributed.KilledWorker, distributed.CancelledError, ClosedClientError) as error:
+            raise InputError(
+                "The workers keep dying, or the scheduler is gone; lack of memory is the usual "
+                f"cause. Finished work is kept: run the command again to resume. ({error})"
+            ) from None
+        finally:
+            if client.status == "running":  # a cluster may outlive us, so free its memory
+                client.unregister_worker_plugin(name)
+
+    def _in_order(
+        self, client: distributed.Client, task: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Iterator[Result]:
         ahead = _TASKS_AHEAD * self.threads
         running: deque[distributed.Future] = deque()
-        try:
-            for order, item in enumerate(items):
-                running.append(client.submit(_call, function, name, item, priority=-order))
-                if len(running) > ahead:
-                    yield self._wait(client, running.popleft())
-            while running:
+        for order, item in enumerate(items):
+            running.append(client.submit(task, item, priority=-order, pure=False))
+            if len(running) > ahead:
                 yield self._wait(client, running.popleft())
-        finally:
-            if client.status == "running" and self._settings.address is not None:
-                client.cancel(list(running))
-                client.unregister_worker_plugin(name)
-        if self._settings.address is None:
-            client.unregister_worker_plugin(name)
+        while running:
+            yield self._wait(client, running.popleft())
 
     def _wait(self, client: distributed.Client, future: distributed.Future) -> Any:
         while True:
@@ -81,11 +90,6 @@ class Workers:
                 return future.result(timeout=self._settings.timeout)
             except TimeoutError:
                 self._require_workers(client, patience=60)  # time for a restart
-            except (distributed.KilledWorker, distributed.CancelledError) as error:
-                raise InputError(
-                    "The workers keep dying, or the scheduler is gone; lack of memory is the usual "
-                    f"cause. Finished work is kept: run the command again to resume. ({error})"
-                ) from None
 
     def _connect(self) -> distributed.Client | None:
         address, timeout = self._settings.address, self._settings.timeout

@@ -14,6 +14,7 @@ from pipeline.radio.rate import mmse_rates, sum_rates
 
 DRAWS = 256  # in all, over the user sets
 _FEWEST_RAYS = 32_000  # a judgement has few antennas, and can afford more than a map
+_ROUGH_DB = 1.0  # a judgement takes twice the rays that bring 95% of the links this close
 _EFFORT = 8  # one placement can afford more draws than a label
 
 
@@ -40,8 +41,13 @@ class Judge:
 
     @property
     def rays(self) -> int | None:
-        rays = self.system.emmap.attrs["rays"]
-        return rays and max(rays, _FEWEST_RAYS)
+        """The map's budget serves its weakest links. A sum rate hardly feels those."""
+        attrs = self.system.emmap.attrs
+        if attrs["rays"] is None:
+            return None
+        tried = (attrs.get("convergence") or {}).get("error_db", {})
+        enough = [2 * int(rays) for rays, error in tried.items() if error <= _ROUGH_DB]
+        return max(min([attrs["rays"], *enough]), _FEWEST_RAYS)
 
     @property
     def draws(self) -> int:
