@@ -115,7 +115,7 @@ def tuning(work: Path, tuned: dict[str, dict[str, Any]]) -> list[Row]:
             "{refreshed[rmse_before]:.2f} → {refreshed[rmse_after]:.2f}; "
             "the plan's true rate {traced_rate[before]:.1f} → {traced_rate[after]:.1f}"
         ).format(removed=_removed(f), **f)
-        target = "drift doubles it" if scene == "stochastic" else "none"
+        target = "drift doubles it" if scene == "stochastic" else "no target"
         rows.append((f"RMSE in bit/s/Hz, {DRIFTS[scene]}, one seed", target, measured))
     return rows
 
@@ -146,7 +146,7 @@ def tracking(work: Path, scene: str) -> list[Row]:
             f"{gain['frozen']} at a rate of {rate:.1f}; over patterns only "
             f"{gain['patterns_only']}; over the fixed array {gain['fixed_array']}",
         ),
-        (f"Runs of {runs} with an alarm, around {DRIFTS[scene]}", "none", alarms),
+        (f"Runs of {runs} with an alarm, around {DRIFTS[scene]}", "no target", alarms),
     ]
 
 

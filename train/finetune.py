@@ -1,6 +1,6 @@
 """Transfer learning: freeze a surrogate's first layers, and fit the last ones to new labels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -59,17 +59,17 @@ class Tuner(Trainer):
     def tune(
         self,
         samples: Samples,
-        held_out: Samples,
+        held_out: Sequence[Samples],
         steps: int,
         batch: int,
         learning_rate: float,
         seed: int,
     ) -> bool:
-        """Whether tuning lowered the error on `held_out`. If not, it is undone."""
+        """Whether tuning lowered the error on each of `held_out`. If not, it is undone."""
         model = self.surrogate.model
-        weights, before = model.get_weights(), held_out.rmse(self.surrogate)
+        weights, before = model.get_weights(), [some.rmse(self.surrogate) for some in held_out]
         self.descend(samples, steps, batch, learning_rate, seed)
-        if held_out.rmse(self.surrogate) < before:
+        if np.less([some.rmse(self.surrogate) for some in held_out], before).all():
             return True
         model.set_weights(weights)
         return False

@@ -121,7 +121,7 @@ class Agent:
         held = np.arange(len(rates))[::-1] % _HELD_OUT == 0
         samples, held_out = (Samples(inputs, rates, np.flatnonzero(m)) for m in (~held, held))
         rate, seed = _CAUTION * tuning.learning_rate, self.system.settings.seed
-        better = self._tuner.tune(samples, held_out, tuning.steps, tuning.batch, rate, seed)
+        better = self._tuner.tune(samples, [held_out], tuning.steps, tuning.batch, rate, seed)
         if better:
             self.surrogate = self._tuner.surrogate
         return better

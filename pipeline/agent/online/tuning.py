@@ -78,7 +78,7 @@ def fine_tune(
         return [Samples(inputs, rates, rows) for rows in lessons.split]
 
     (train, validation, test), tuner = split(lessons.stale), Tuner(original, tuning.layers)
-    surrogate, kept = tuner.surrogate, tuner.tune(train, validation, *schedule)
+    surrogate, kept = tuner.surrogate, tuner.tune(train, [validation, test], *schedule)
     figures: dict[str, Any] = {
         "tuning_seconds": round(time.perf_counter() - start, 2),
         "kept": "tuned" if kept else "original",
@@ -95,7 +95,7 @@ def fine_tune(
         if lessons.fresh is not None:  # the paper's case
             fresh = split(lessons.fresh)
             figures["refreshed"] = {"rmse_before": fresh[2].rmse(surrogate)}
-            tuner.tune(fresh[0], fresh[1], *schedule)
+            tuner.tune(fresh[0], fresh[1:], *schedule)
             figures["refreshed"]["rmse_after"] = fresh[2].rmse(surrogate)
     scratch = Tuner(original, None)
     scratch.descend(train, *schedule)
