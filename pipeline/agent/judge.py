@@ -8,13 +8,12 @@ from jaxtyping import Complex, Float, Int
 
 from pipeline.agent.seeds import Stream
 from pipeline.agent.system import Outcome, Placement, System, UserSets
+from pipeline.emmap.budget import rays_for_rates
 from pipeline.emmap.site import Site
 from pipeline.radio.dictionary import Dictionary
 from pipeline.radio.rate import mmse_rates, sum_rates
 
 DRAWS = 256  # in all, over the user sets
-_FEWEST_RAYS = 32_000  # a judgement has few antennas, and can afford more than a map
-_ROUGH_DB = 1.0  # a judgement takes twice the rays that bring 95% of the links this close
 _EFFORT = 8  # one placement can afford more draws than a label
 
 
@@ -41,13 +40,7 @@ class Judge:
 
     @property
     def rays(self) -> int | None:
-        """The map's budget serves its weakest links. A sum rate hardly feels those."""
-        attrs = self.system.emmap.attrs
-        if attrs["rays"] is None:
-            return None
-        tried = (attrs.get("convergence") or {}).get("error_db", {})
-        enough = [2 * int(rays) for rays, error in tried.items() if error <= _ROUGH_DB]
-        return max(min([attrs["rays"], *enough]), _FEWEST_RAYS)
+        return rays_for_rates(self.system.emmap.attrs)
 
     @property
     def draws(self) -> int:

@@ -7,7 +7,6 @@ from typing import Any
 
 from pipeline.agent.online.label_file import read_labels
 from pipeline.agent.online.tuning import Lessons, fine_tune, replan
-from pipeline.agent.training import load_surrogate
 from pipeline.commands.job import Job
 from pipeline.commands.optimize import check_plan
 from pipeline.commands.stage import stage
@@ -39,9 +38,8 @@ def finetune(job: Job) -> dict[str, Any]:
         if not job.settings.drift.active:
             log.warning("Nothing has changed. Give drift=NAME, or finetune.file=FILE.")
         lessons = Lessons.simulated(after, job.system, scope, job.workers)
-    original = load_surrogate(job.out / "surrogate.keras")
     planner = partial(replan, after, job.system, job.users)
-    surrogate, plan, figures = fine_tune(original, lessons, planner, job.workers, start)
+    surrogate, plan, figures = fine_tune(job.surrogate, lessons, planner, job.workers, start)
 
     if surrogate is None:
         (job.out / "surrogate_tuned.keras").unlink(missing_ok=True)  # it is of other labels

@@ -25,10 +25,6 @@ from pipeline.errors import InputError
 _LONGEST_NAME = 120  # characters in a job's folder name
 
 
-class JobFailedError(Exception):
-    """The message has been shown."""
-
-
 def launch(verb: str, arguments: list[str]) -> int:
     """Return the exit code."""
     # Hydra's parser wants all overrides in one block; people put flags anywhere.
@@ -46,20 +42,21 @@ def launch(verb: str, arguments: list[str]) -> int:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra raises, and the message is ours to write
     with tempfile.TemporaryDirectory() as scratch:  # for the files that Hydra's sweeper insists on
         sys.argv = ["emmap", *overrides, *[f"hydra.sweep.dir='{scratch}'"] * sweep, *flags]
+        failed = Path(scratch, "failed")  # a file, since jobs may run in other processes
         try:
             parsed = OverridesParser.create().parse_overrides(overrides)
             swept = {o.key_or_group for o in parsed if o.is_sweep_override()} if sweep else None
-            hydra.main(CONF, "config", version_base="1.3")(_task_for(verb, swept))()
+            hydra.main(CONF, "config", version_base="1.3")(_task_for(verb, swept, failed))()
         except HydraException as error:
             return _fail(explain(error))
         except OmegaConfBaseException as error:
             return _fail(str(error))
-        except JobFailedError:
+        if failed.exists():
             return _fail("Some jobs failed; the others are complete.") if sweep else 1
     return 0
 
 
-def _task_for(verb: str, swept: set[str] | None) -> Callable[[DictConfig], None]:
+def _task_for(verb: str, swept: set[str] | None, failed: Path) -> Callable[[DictConfig], None]:
     """What Hydra calls for each job. `swept` is None outside a sweep."""
 
     def task(config: DictConfig) -> None:
@@ -82,7 +79,7 @@ def _task_for(verb: str, swept: set[str] | None) -> Callable[[DictConfig], None]
             if (message := _message(error)) is None:
                 raise
             _fail(message)
-            raise JobFailedError from None
+            failed.touch()
 
     return task
 

@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ _LADDER = [4_000 * 2**step for step in range(8)]
 _REFERENCE = 4  # a budget is judged against this many times the rays
 _SHARE = 95  # percent of the links that must agree
 _NO_SIGNAL = 1e-15
+_ROUGH_DB = 1.0  # a rate takes twice the rays that bring the links this close
+_FEWEST_FOR_RATES = 32_000  # few antennas can afford more than a coarse map
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,15 @@ def find_budget(world: TracedWorld, antennas: Points, users: Points, workers: Wo
     return Budget(
         rays, len(antennas) * len(users), errors, errors[rays] <= world.settings.tolerance_db
     )
+
+
+def rays_for_rates(attrs: dict[str, Any]) -> int | None:
+    """From a map's attributes. Its own budget serves weak links, which a rate hardly feels."""
+    if attrs["rays"] is None:
+        return None
+    tried = (attrs.get("convergence") or {}).get("error_db", {})
+    enough = [2 * int(rays) for rays, error in tried.items() if error <= _ROUGH_DB]
+    return max(min([attrs["rays"], *enough]), _FEWEST_FOR_RATES)
 
 
 def _gains(job: tuple[TracedWorld, Points], antenna: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from pipeline.agent.limits import Limits
 from pipeline.agent.online.measured import as_labels, users_of
 from pipeline.agent.seeds import Stream
 from pipeline.agent.system import System, Users
+from pipeline.emmap.budget import rays_for_rates
 from pipeline.emmap.cluster import Statistics
 from pipeline.emmap.lookup import as_records
 from pipeline.emmap.paths import Points
@@ -46,7 +47,7 @@ class Survey:
         stale = replace(part, rail=rail, table=part.table[:, ::stride].copy())
 
         users = emmap.area.xyz(emmap.area.grid[keep])
-        job = after.with_rays(emmap.attrs["rays"]), users, settings.cluster
+        job = after.with_rays(rays_for_rates(emmap.attrs)), users, settings.cluster
         rows = []
         with progress("trace the change", rail.points, "rail points") as bar:
             for row in workers.map(_clusters, job, rail.xyz(rail.grid)):

@@ -119,7 +119,7 @@ def test_a_file_of_users_is_planned_for_and_its_content_counts(tiny, emmap_cli, 
 def test_bad_settings_are_refused_before_any_work(emmap_cli, tmp_path, arguments, message):
     code, text = emmap_cli("run", *arguments.split(), f"out={tmp_path / 'out'}")
     assert code == 1 and message in text
-    assert not (tmp_path / "out").exists()
+    assert "Error executing" not in text and not (tmp_path / "out").exists()
 
 
 def test_a_missing_or_stale_input_names_its_command(tiny, emmap_cli, tmp_path):
