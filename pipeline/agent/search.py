@@ -56,9 +56,11 @@ def search_steps(
     rounds: int,
 ) -> Iterator[Population]:
     """The population after each round. No start's rate ever falls."""
-    population = Population(starts, objective.rates(starts))
+    population = Population(starts, np.full(len(starts), -np.inf))
     for done in range(rounds):
         proposals = propose(table, limits, population.placements, rng, everyone=done == 0)
+        if done == 0:  # the starts share the first call, whose overhead is most of its time
+            proposals = np.concatenate([starts[:, None], proposals], axis=1)
         rates = objective.rates(proposals.reshape(-1, limits.antennas)).reshape(len(starts), -1)
         best = np.arange(len(starts)), rates.argmax(axis=1)
         population = population.improved_by(Population(proposals[best], rates[best]))
