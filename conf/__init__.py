@@ -1,1 +1,1 @@
-"""Hydra's configuration groups. The keys and their defaults are in `pipeline/settings.py`."""
+"""Hydra's configuration groups. The keys and their defaults are in `pipeline/settings/`."""

@@ -1,5 +1,5 @@
 defaults:
-  - settings # every key with its default, from pipeline/settings.py
+  - settings # every key with its default, from pipeline/settings/
   - size: demo
   - scene: subway
   - dictionary: couplers

@@ -3,7 +3,8 @@
 import json
 import shutil
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -66,20 +67,27 @@ class Store:
             zarr.consolidate_metadata(self.path)
 
     def read(self, name: str, index: Any = ...) -> np.ndarray:
-        try:
-            array = self._array(name)
+        array = self._array(name)
+        with self.readable(name):
             # Zarr reads a lost chunk as its fill value, which would pass for "no signal".
             folder = self.path / name / "c"
             if self.complete and sum(f.is_file() for f in folder.rglob("*")) < array.nchunks:
                 raise ValueError("chunks are missing")
             return np.asarray(array[index])
+
+    @contextmanager
+    def readable(self, what: str) -> Iterator[None]:
+        """Turn what Zarr raises on damaged files into a message."""
+        try:
+            yield
         except (KeyError, ValueError, RuntimeError) as error:
             raise StoreError(
-                f"{self.path} is damaged ({name}: {error}). Delete it and run `emmap {self.VERB}`."
+                f"{self.path} is damaged ({what}: {error}). Delete it and run `emmap {self.VERB}`."
             ) from None
 
     def _array(self, name: str) -> zarr.Array:
-        array = self.group[name]
+        with self.readable(name):
+            array = self.group[name]
         assert isinstance(array, zarr.Array)
         return array.with_config({"write_empty_chunks": True})
 
@@ -107,12 +115,18 @@ class Store:
 
     @classmethod
     def _publish(cls, path: Path) -> Self:
-        if path.exists():
-            old = path.with_name(f".{path.name}.old")
-            shutil.rmtree(old, ignore_errors=True)
-            shutil.rmtree(path.rename(old))
-        _beside(path).rename(path)
+        replace_folder(_beside(path), path)
         return cls(path, write=True)
+
+
+def replace_folder(new: Path, path: Path) -> None:
+    """Give `new` the name `path`. What was there is deleted last."""
+    old = path.with_name(f".{path.name}.old")
+    if path.exists():
+        shutil.rmtree(old, ignore_errors=True)
+        path.rename(old)
+    new.rename(path)
+    shutil.rmtree(old, ignore_errors=True)
 
 
 def add_array(
@@ -145,7 +159,8 @@ def read_attrs(path: Path) -> dict[str, Any]:
 
 def describe(store: Store) -> dict[str, Any]:
     """A store's attributes, with its axes, variables and size on disk."""
-    arrays = dict(sorted(store.group.arrays()))
+    with store.readable("its arrays"):
+        arrays = dict(sorted(store.group.arrays()))
     axes: dict[str, int] = {}
     for array in arrays.values():
         axes.update(zip(getattr(array.metadata, "dimension_names", ()), array.shape, strict=True))

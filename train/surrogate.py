@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Any, Protocol, Self
+from zipfile import BadZipFile
 
 import keras
 import numpy as np
@@ -40,7 +41,7 @@ class Surrogate:
         card = read_card(path)
         try:
             return cls(keras.saving.load_model(path, safe_mode=True, compile=False), card)
-        except (ValueError, TypeError, KeyError, OSError) as error:
+        except (ValueError, TypeError, KeyError, OSError, BadZipFile) as error:
             raise SurrogateError(
                 f"Keras cannot load {path} safely ({str(error)[:200]}). Move it away and run "
                 "`emmap train`."

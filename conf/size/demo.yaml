@@ -1,2 +1,2 @@
 # @package _global_
-# A few minutes on two cores. These are the defaults of pipeline/settings.py.
+# A few minutes on two cores. These are the defaults of pipeline/settings/.

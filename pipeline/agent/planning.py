@@ -44,6 +44,10 @@ def hot_spots(site: Site, settings: Settings) -> tuple[tuple[float, float, float
         return ()
     if not (spots := users.hot_spots or site.hot_spots):
         raise InputError("This scene names no hot spots. Add 'users.hot_spots=[[x,y,radius],...]'.")
+    low, high = np.transpose([site.area.x, site.area.y])
+    centres, radii = np.array(spots)[:, :2], np.array(spots)[:, 2]
+    if (np.linalg.norm(centres - centres.clip(low, high), axis=1) > radii).all():
+        raise InputError("No hot spot reaches into scene.area. Move users.hot_spots, or the area.")
     return spots
 
 
@@ -76,6 +80,7 @@ def make_plan(
         rivals, key=lambda name: np.mean([o.rate for o in on_map(verdicts[name].placement)])
     )
     best = verdicts[method]
+    assert problem.limits.feasible(best.placement)
     objective = Problem.configured(system, judged_on).objective(surrogate)
     rates = {
         "predicted": objective.rates(best.placement[None])[0],

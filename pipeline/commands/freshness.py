@@ -53,7 +53,7 @@ OUTPUTS = {
         ("surrogate.keras", "found.zarr"), _surrogate, lambda path: read_card(path)["key"]
     ),
     "optimize": Output(
-        ("plan.json", "plan.csv"),
+        ("plan.json",),
         lambda job: plan_key(_surrogate(job), job.site, job.settings, job.users),
         lambda path: read_plan(path).key,
     ),

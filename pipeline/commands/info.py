@@ -43,6 +43,8 @@ def info(job: Job) -> None:
 
 def _describe(path: Path) -> dict[str, Any]:
     if not path.is_dir():
+        if path.suffix != ".keras":
+            raise InputError(f"{path} is no map, label set or surrogate. Give a .zarr or a .keras.")
         return {name: value for name, value in read_card(path).items() if name != "test"}
     if read_attrs(path).get("format") == LabelStore.FORMAT:
         return describe(LabelStore(path))

@@ -8,21 +8,21 @@ import re
 import shlex
 import sys
 import tempfile
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.commands.config import CONF, explain, for_hydra, to_settings
 from pipeline.errors import InputError
+from pipeline.files import UNFINISHED, write_text
 
-_LONGEST_NAME = 120  # characters in a job's folder name
+_LONGEST_NAME = 200  # characters in a job's folder name
 
 
 def launch(verb: str, arguments: list[str]) -> int:
@@ -44,9 +44,7 @@ def launch(verb: str, arguments: list[str]) -> int:
         sys.argv = ["emmap", *overrides, *[f"hydra.sweep.dir='{scratch}'"] * sweep, *flags]
         failed = Path(scratch, "failed")  # a file, since jobs may run in other processes
         try:
-            parsed = OverridesParser.create().parse_overrides(overrides)
-            swept = {o.key_or_group for o in parsed if o.is_sweep_override()} if sweep else None
-            hydra.main(CONF, "config", version_base="1.3")(_task_for(verb, swept, failed))()
+            hydra.main(CONF, "config", version_base="1.3")(_task_for(verb, sweep, failed))()
         except HydraException as error:
             return _fail(explain(error))
         except OmegaConfBaseException as error:
@@ -56,25 +54,32 @@ def launch(verb: str, arguments: list[str]) -> int:
     return 0
 
 
-def _task_for(verb: str, swept: set[str] | None, failed: Path) -> Callable[[DictConfig], None]:
-    """What Hydra calls for each job. `swept` is None outside a sweep."""
+def _task_for(verb: str, in_sweep: bool, failed: Path) -> Callable[[DictConfig], None]:
+    """What Hydra calls for each job."""
 
     def task(config: DictConfig) -> None:
         _show_messages()
         overrides = list(HydraConfig.get().overrides.task)
         command = shlex.join(o.replace("'", "") for o in overrides)
         try:
-            out, sweep = Path(str(config.out)).expanduser(), None
-            if swept is not None:
-                out, sweep, command = out / job_name(overrides, swept), out, f"--multirun {command}"
-                out.mkdir(parents=True, exist_ok=True)  # so that the sweep's table lists a failure
+            if config.out in (None, ""):
+                raise InputError("out is empty. Write out=DIR, or leave it out.")
+            out, sweep, mark = Path(str(config.out)).expanduser(), None, None
+            if in_sweep:
+                out, sweep, command = out / job_name(overrides), out, f"--multirun {command}"
+                if verb in ("run", "optimize"):  # until it ends, an earlier plan is not this job's
+                    write_text(mark := out / UNFINISHED, "")
                 logging.getLogger(__name__).info(f"\nJob {out}")
             settings = to_settings(config)
             from pipeline.commands.job import Job  # slow, so bad settings are refused first
 
-            job = Job(settings, out, command, config.path and Path(str(config.path)), sweep)
+            job = Job(
+                settings, out, command, config.path and Path(str(config.path)).expanduser(), sweep
+            )
             with job.workers:
                 getattr(import_module(f"pipeline.commands.{verb}"), verb)(job)
+            if mark:
+                mark.unlink()
         except Exception as error:
             if (message := _message(error)) is None:
                 raise
@@ -84,10 +89,10 @@ def _task_for(verb: str, swept: set[str] | None, failed: Path) -> Callable[[Dict
     return task
 
 
-def job_name(overrides: list[str], swept: Collection[str] = ()) -> str:
-    """A distinct folder name from the overrides that shape the result, the swept ones first."""
+def job_name(overrides: list[str]) -> str:
+    """A distinct folder name from the overrides that shape the result, the shortest first."""
     kept = [o.lstrip("+") for o in overrides if not re.match(r"(out=|dask\.)", o)]
-    kept.sort(key=lambda override: (override.partition("=")[0] not in swept, override))
+    kept.sort(key=lambda override: (len(override), override))
     text = ",".join(kept) or "defaults"
     name = re.sub(r"[^\w.,=+-]+", "_", text)[:_LONGEST_NAME]
     return name if name == text else f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pipeline.agent.limits import Limits
+from pipeline.agent.plan import read_plan
 from pipeline.agent.planning import hot_spots, make_plan
 from pipeline.agent.scope import require_scope, scope_of
 from pipeline.commands.job import Job
@@ -28,9 +29,12 @@ def _require_scope(job: Job, scope: dict[str, Any]) -> None:
     require_scope(scope, job.settings, job.dictionary, job.settings.users.count)
 
 
-@stage(needs=["build_map", "train"], check=_check)
+def _write_csv(job: Job) -> None:
+    read_plan(job.out / "plan.json").save_csv(job.out / "plan.csv")
+
+
+@stage(needs=["build_map", "train"], check=_check, always=_write_csv)
 def optimize(job: Job) -> dict[str, Any]:
     plan = make_plan(job.site, job.system, job.surrogate, job.users)
-    plan.save_csv(job.out / "plan.csv")
     plan.save(job.out / "plan.json")
     return {"method": plan.method, "rate_bps_hz": plan.rate_bps_hz, "baselines": plan.baselines}

@@ -27,6 +27,10 @@ def report(job: Job) -> dict[str, Any]:
     sweep, has_plan = read_sweep(job.out), (job.out / "plan.json").exists()
     if has_plan and not (flaw(job, "build_map", job.out) or flaw(job, "optimize", job.out)):
         _report_plan(job)
+    elif has_plan:
+        log.warning(
+            f"The plan or the map in {job.out} itself is stale. `emmap run` renews its report."
+        )
     if sweep is None:
         return {}
     _report_sweep(job, sweep, "sweep.html" if has_plan else "report.html")

@@ -4,17 +4,17 @@ import logging
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import FileLock
 
 from pipeline.commands.freshness import OUTPUTS, flaw, require
 from pipeline.commands.job import Job, read_metrics
-from pipeline.errors import InputError
+from pipeline.files import sole_writer
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ def stage(
             for needed in needs:
                 _borrow(job, needed)
                 require(job, needed)
-            with _sole_writer(job.out), _turn(job, verb):
+            with sole_writer(job.out, job.out / ".lock"), _turn(job, verb):
                 if verb in OUTPUTS and (_borrow(job, verb) or not flaw(job, verb, job.out)):
                     log.info(f"{verb}: up to date")
                 else:
@@ -53,19 +53,6 @@ def stage(
         return run
 
     return decorate
-
-
-@contextmanager
-def _sole_writer(out: Path) -> Iterator[None]:
-    out.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(out / ".lock", timeout=0).acquire()
-    except Timeout:
-        raise InputError(
-            f"Another emmap is writing to {out}. Wait, or choose another out."
-        ) from None
-    with lock:
-        yield
 
 
 def _turn(job: Job, verb: str) -> FileLock | nullcontext[None]:

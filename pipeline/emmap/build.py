@@ -15,6 +15,7 @@ from pipeline.emmap.paths import Points
 from pipeline.emmap.site import Site
 from pipeline.emmap.traced import TracedWorld
 from pipeline.errors import InputError
+from pipeline.files import sole_writer
 from pipeline.progress import progress
 from pipeline.provenance import key_of, plain, versions
 from pipeline.settings import Settings
@@ -22,6 +23,7 @@ from pipeline.settings.stages import ClusterSettings
 from pipeline.workers import Workers
 from scenes import inside_footprints
 from store import MapStore
+from store.format import read_attrs, replace_folder
 from store.maps import VARIABLES, Tile
 
 log = logging.getLogger(__name__)
@@ -43,12 +45,18 @@ def build_map(site: Site, path: str | Path, settings: Settings, workers: Workers
 
 def write_map(site: Site, path: Path, settings: Settings, workers: Workers) -> EMMap:
     """`build_map` for a site that has been checked."""
-    store = MapStore.resume(path, map_key(site, settings))
-    if store is None or not store.complete:
-        if site.building and settings.dask.address is None:
-            require_backend()
-        store = store or _begin(site, path, settings, workers)
-        _fill(store, site.with_rays(store.attrs["rays"]), settings.cluster, workers)
+    key, beside = map_key(site, settings), path.with_name(f".{path.name}.next")
+    with sole_writer(path, path.with_name(f".{path.name}.lock")):
+        store = MapStore.resume(path, key)
+        if store is None or not store.complete:
+            if site.building and settings.dask.address is None:
+                require_backend()
+            # An earlier map stays whole until its successor is complete.
+            target = beside if read_attrs(path).get("complete") else path
+            store = store or MapStore.resume(beside, key) or _begin(site, target, settings, workers)
+            _fill(store, site.with_rays(store.attrs["rays"]), settings.cluster, workers)
+            if store.path == beside:
+                replace_folder(beside, path)
     return open_map(path)
 
 

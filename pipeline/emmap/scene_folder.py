@@ -1,12 +1,14 @@
 """`scene/` beside a map: exactly what was traced, for plain Sionna RT."""
 
 import shutil
+import tempfile
 from pathlib import Path
 
 from pipeline.emmap.site import Site
 from pipeline.errors import InputError
+from pipeline.files import write_text
 
-_MARK = ".emmap"  # holds the building's digest, and says that the folder is ours to replace
+_MARK = ".emmap"  # the building's digest, then the files that are ours to replace
 
 
 def check_scene_folder(site: Site, folder: Path, geometry: str | None) -> None:
@@ -21,16 +23,26 @@ def check_scene_folder(site: Site, folder: Path, geometry: str | None) -> None:
 def write_scene_folder(site: Site, folder: Path) -> None:
     if _is_current(site, folder):
         return
-    if (folder / _MARK).exists():
-        shutil.rmtree(folder)
-    if site.building is not None:
-        folder.mkdir(exist_ok=True)
-        (folder / _MARK).touch()
-        site.building.export(folder)
-        (folder / _MARK).write_text(site.building.digest())
+    for file in _read_mark(folder)[1]:
+        file.unlink(missing_ok=True)
+    if site.building is None:
+        return
+    with tempfile.TemporaryDirectory() as name:
+        draft = site.building.export(Path(name, "scene")).parent
+        files = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*.*"))
+        write_text(folder / _MARK, "\n".join(["unfinished", *files]))
+        shutil.copytree(draft, folder, dirs_exist_ok=True)
+    write_text(folder / _MARK, "\n".join([site.building.digest(), *files]))
 
 
 def _is_current(site: Site, folder: Path) -> bool:
-    if site.building is None or not all((folder / name).exists() for name in (_MARK, "scene.xml")):
-        return False
-    return (folder / _MARK).read_text() == site.building.digest()
+    digest, files = _read_mark(folder)
+    whole = bool(files) and all(file.exists() for file in files)
+    return whole and site.building is not None and digest == site.building.digest()
+
+
+def _read_mark(folder: Path) -> tuple[str, list[Path]]:
+    if not (folder / _MARK).exists():
+        return "", []
+    digest, *names = (folder / _MARK).read_text(encoding="utf-8").split("\n")
+    return digest, [folder / n for n in names if folder.resolve() in (folder / n).resolve().parents]

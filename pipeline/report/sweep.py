@@ -10,6 +10,7 @@ from typing import Any
 
 from pipeline.agent.plan import Plan, read_plan
 from pipeline.errors import InputError
+from pipeline.files import UNFINISHED
 from pipeline.report.recipe import as_typed, flat_settings
 
 Cell = str | float | None
@@ -83,7 +84,7 @@ def read_sweep(folder: Path) -> Sweep | None:
 
 
 def _read_job(folder: Path) -> SweptJob:
-    if not (folder / "plan.json").is_file():
+    if (folder / UNFINISHED).exists() or not (folder / "plan.json").is_file():
         return SweptJob(folder.name, None, "failed or unfinished: no plan")
     try:
         return SweptJob(folder.name, read_plan(folder / "plan.json"))

@@ -48,7 +48,11 @@ class Survey:
 
         users = emmap.area.xyz(emmap.area.grid[keep])
         rays = emmap.attrs["rays"]  # no more than the map's, so that only the change differs
-        job = after.with_rays(rays and min(rays, rays_for_rates(emmap.attrs))), users, settings.cluster
+        job = (
+            after.with_rays(rays and min(rays, rays_for_rates(emmap.attrs))),
+            users,
+            settings.cluster,
+        )
         rows = []
         with progress("trace the change", rail.points, "rail points") as bar:
             for row in workers.map(_clusters, job, rail.xyz(rail.grid)):

@@ -13,6 +13,7 @@ from pipeline import Settings
 from pipeline.commands.cli import VERBS
 from pipeline.commands.config import compose
 from pipeline.commands.launcher import job_name
+from pipeline.report.sweep import read_sweep
 from store import LabelStore
 from store.format import read_attrs
 
@@ -112,6 +113,7 @@ def test_a_file_of_users_is_planned_for_and_its_content_counts(tiny, emmap_cli, 
         ("scene.rail.start=[3,4.9,3.4] scene.rail.end=[29,4.9,3.4]", "scene.rail"),
         ("labels.count=3", "Change labels.count"),
         ("labels.users=[1,4]", "outside the surrogate's range"),
+        ("users.hot_spots=[[500,500,1]]", "No hot spot"),
         ("seed=1,2", "--multirun"),
         ("subway", "key=value"),
     ],
@@ -154,6 +156,39 @@ def test_a_scene_folder_of_the_user_s_is_never_replaced(tiny, emmap_cli, tmp_pat
     assert code == 1 and "your own" in text and (tmp_path / "scene/scene.xml").read_text() == "mine"
 
 
+def test_lost_side_files_return_and_the_user_s_own_stay(tiny, emmap_cli, tmp_path):
+    out = tiny.copy(tmp_path / "out")
+    mesh, note = next(out.glob("scene/meshes/*")), out / "scene/notes.txt"
+    note.write_text("mine")
+    for lost in (mesh, out / "plan.csv"):
+        lost.unlink()
+    assert emmap_cli("run", *tiny.overrides, f"out={out}")[1].count("up to date") == 4
+    assert mesh.exists() and (out / "plan.csv").exists() and note.read_text() == "mine"
+
+
+def test_damaged_outputs_get_a_message(tiny, emmap_cli, tmp_path):
+    out = tiny.copy(tmp_path / "out")
+    model = bytearray((out / "surrogate.keras").read_bytes())
+    model[len(model) // 2] ^= 0xFF
+    (out / "surrogate.keras").write_bytes(model)
+    (out / "labels.zarr/gap/zarr.json").write_text("{")
+    for verb, key in [
+        ("optimize", "users.seed=1"),
+        ("label", "labels.count=1201"),
+        ("info", "seed=0"),
+    ]:
+        code, text = emmap_cli(verb, *tiny.overrides, key, f"out={out}")
+        assert code == 1 and "run `emmap" in text
+
+
+def test_a_job_that_fails_the_second_time_is_listed_as_failed(tiny, emmap_cli, tmp_path):
+    out, file = tiny.copy(tmp_path / "out"), tmp_path / "users.csv"
+    for row, plans in [("1,1", 1), ("99,1", 0)]:
+        file.write_text(f"x,y\n{row}\n")
+        emmap_cli("optimize", *tiny.overrides, f"users.file={file}", QUICK, f"out={out}", "-m")
+        assert len(read_sweep(out).plans) == plans
+
+
 def test_info_describes_each_store_and_the_surrogate(tiny, emmap_cli, tmp_path):
     out = tiny.copy(tmp_path / "out")
     found = yaml.safe_load(emmap_cli("info", f"out={out}")[1])
@@ -194,7 +229,7 @@ def test_parallel_jobs_build_a_shared_map_once(tmp_path):
 def test_job_folders_are_named_by_their_overrides():
     assert job_name(["size=smoke", "out=x", "seed=1"]) == "seed=1,size=smoke"
     assert job_name(["users.file=a/b.csv"]) != job_name(["users.file=a_b.csv"])
-    assert job_name(["a=" + "long" * 50, "seed=1"], {"seed"}).startswith("seed=1,a=long")
+    assert job_name(["a=" + "long" * 60, "seed=1"]).startswith("seed=1,a=long")
     assert "/" not in job_name(["users.file=../b.csv"])
 
 

@@ -66,6 +66,27 @@ def test_an_interrupted_map_is_refused_and_then_resumed(
     assert traced == [0, 2, 2]
 
 
+def test_a_failed_rebuild_leaves_the_earlier_map_whole(
+    make_site, build, metal_floor, tmp_path, monkeypatch
+):
+    earlier, finer = build(*make_site(metal_floor)), make_site(metal_floor, area={"step": 0.5})
+    with monkeypatch.context() as patch:
+        patch.setattr(MapStore, "finish", lambda _: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            build(*finer)
+    assert open_map(tmp_path / "map.zarr").table.tobytes() == earlier.table.tobytes()
+    monkeypatch.delattr(building.TracedWorld, "paths")  # every tile was kept, so none is traced
+    assert build(*finer).area.step == open_map(tmp_path / "map.zarr").area.step == 0.5
+    assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == ["map.zarr"]
+
+
+def test_a_second_build_into_one_folder_is_refused(make_site, build, metal_floor, monkeypatch):
+    first, second = make_site(metal_floor), make_site(metal_floor, area={"step": 0.5})
+    monkeypatch.setattr(building, "_map_tile", lambda *_: build(*second))
+    with pytest.raises(InputError, match="Another emmap is writing"):
+        build(*first)
+
+
 def test_links_without_any_path_have_no_gain(make_site, build):
     cage = {"c": {"material": "metal", "room": {"x": [-1, 3], "y": [-0.5, 0.5], "z": [2, 4]}}}
     floor = {"f": {"material": "concrete", "slab": {"x": [-9, 9], "y": [-9, 9], "z": 0}}}
