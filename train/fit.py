@@ -20,12 +20,15 @@ _CHECKS = 4  # looks at the validation labels, over the second half of a fit
 class Trainer:
     """Holds the optimiser, so that later fits go on from earlier ones and trace nothing anew."""
 
-    def __init__(self, surrogate: Surrogate, rate_scale: float = 1.0) -> None:
+    def __init__(self, surrogate: Surrogate, rate_scale: float = 1.0, fused: bool = False) -> None:
+        """`fused` compiles the step with XLA, which pays for a large model with fixed shapes."""
         self._surrogate, self._rate_scale = surrogate, rate_scale
         self._adam = keras.optimizers.Adam(epsilon=1e-8)
         self._adam.build(surrogate.model.trainable_variables)
         signature = [surrogate.signature, tf.TensorSpec([None]), tf.TensorSpec([])]
-        self._step = tf.function(self._descend, input_signature=signature, autograph=False)
+        self._step = tf.function(
+            self._descend, input_signature=signature, autograph=False, jit_compile=fused
+        )
 
     def fit(
         self,

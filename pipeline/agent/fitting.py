@@ -46,7 +46,8 @@ def fit_paper(inputs: CoreChannels, rates: Rates, split: Split, settings: Settin
     surrogate = Surrogate(model, {"scaling": {"input": largest_input, "output": largest_rate}})
     source, steps = _Source(inputs, rates, split.train, settings.model.batch), settings.train.steps
     learning_rates = np.full(steps, settings.model.learning_rate)
-    Trainer(surrogate, largest_rate).fit(_batches([source], steps, settings.seed), learning_rates)
+    trainer = Trainer(surrogate, largest_rate, fused=True)
+    trainer.fit(_batches([source], steps, settings.seed), learning_rates)
     return surrogate
 
 
