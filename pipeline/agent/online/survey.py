@@ -47,12 +47,10 @@ class Survey:
         stale = replace(part, rail=rail, table=part.table[:, ::stride].copy())
 
         users = emmap.area.xyz(emmap.area.grid[keep])
-        rays = emmap.attrs["rays"]  # no more than the map's, so that only the change differs
-        job = (
-            after.with_rays(rays and min(rays, rays_for_rates(emmap.attrs))),
-            users,
-            settings.cluster,
-        )
+        rays = rays_for_rates(emmap.attrs)
+        if rays is not None:  # no more than the map's, so that only the change differs
+            rays = min(rays, emmap.attrs["rays"])
+        job = after.with_rays(rays), users, settings.cluster
         rows = []
         with progress("trace the change", rail.points, "rail points") as bar:
             for row in workers.map(_clusters, job, rail.xyz(rail.grid)):
