@@ -18,7 +18,7 @@ lint: install
 	$(BIN)/lint-imports
 
 bench: install
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
 
 install: .venv/.installed
 	@$(BIN)/python -m pipeline.emmap.llvm 2>/dev/null || $(call apt,libllvm19)
@@ -36,7 +36,7 @@ $(UV):
 
 lock: | $(UV)
 	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		--all-extras --group dev pyproject.toml -o requirements.lock
+		--group dev pyproject.toml -o requirements.lock
 
 # Install a Debian package when root; otherwise print the one line to run.
 define apt

@@ -11,6 +11,7 @@ defaults:
 
 out: outputs/${scene.name}
 path: null # what `info` describes, if not all of `out`
+name: null # the study that `experiment` runs
 
 # The verbs write their own files, and only under `out`.
 hydra:

@@ -6,7 +6,7 @@ from pathlib import Path
 from scenes.errors import SceneError
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
-_MARKS = {
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -28,7 +28,7 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 
 def encoding_of(data: bytes, default: str = "utf-8") -> str:
     """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), default)

@@ -1,9 +1,10 @@
 """YAML text as a validated document, with errors that name the line or the key."""
 
 from pathlib import Path
+from typing import TypeVar
 
 import yaml
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from scenes.errors import SceneError
 from scenes.files import decode, read_bytes
@@ -13,8 +14,15 @@ MAX_MB = 1
 MAX_VALUES = 200_000
 MAX_DEPTH = 20
 
+Model = TypeVar("Model", bound=BaseModel)
+
 
 def read_document(path: Path) -> Document:
+    return read_validated(path, Document, "describes no building. List its shapes under `objects:`")
+
+
+def read_validated(path: Path, model: type[Model], if_keyless: str) -> Model:
+    """`if_keyless` follows the file's name in the message for a file that holds no keys."""
     text = decode(read_bytes(path, MAX_MB), path)
     try:
         _check_nodes(yaml.compose(text, yaml.SafeLoader), path)
@@ -25,9 +33,9 @@ def read_document(path: Path) -> Document:
         reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
         raise SceneError(f"{path} is not valid YAML: {reason}. Correct it there.") from error
     if not isinstance(content, dict):
-        raise SceneError(f"{path} describes no building. List its shapes under `objects:`.")
+        raise SceneError(f"{path} {if_keyless}.")
     try:
-        return Document.model_validate(content)
+        return model.model_validate(content)
     except ValidationError as error:
         raise SceneError(f"Correct these keys in {path}:\n{_complaints(error)}") from None
 

@@ -26,7 +26,9 @@ def test_the_configuration_page_has_the_real_keys_and_defaults():
     listed = dict(re.findall(r"^\| `([\w.]+)` \| `(.*?)` \|", table, re.MULTILINE))
     defaults = plain(pipeline.Settings())
     real = {k: reduce(dict.get, k.split("."), defaults) for k in keys() if not k.startswith(ONLINE)}
-    assert {k: yaml.safe_load(v) for k, v in listed.items() if k not in ("out", "path")} == real
+    assert {
+        k: yaml.safe_load(v) for k, v in listed.items() if k not in ("out", "path", "name")
+    } == real
     assert [k for k in keys() if k.startswith(ONLINE) and f"`{k}" not in text("agent.md")] == []
 
 
@@ -41,13 +43,26 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["formats.md", "scenes.md"])
+@pytest.mark.parametrize("name", ["formats.md", "scenes.md", "patterns.md", "selection.md"])
 def test_snippets_run(name, tiny, tmp_path, monkeypatch):
     tiny.copy(tmp_path / "outputs/subway")
     monkeypatch.chdir(tmp_path)
     snippets = re.findall(r"```python\n(.*?)```", text(name), re.DOTALL)
     assert snippets
     exec("\n".join(snippets), {})
+
+
+def test_the_agent_s_snippet_runs_with_the_settings_of_its_run(tiny, tmp_path, monkeypatch):
+    tiny.copy(tmp_path / "outputs/subway")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(*re.findall(r"```python\n(.*?)```", text("agent.md"), re.DOTALL), names)
+    assert len(names["positions"]) == len(names["patterns"]) == tiny.settings.array.antennas
+
+
+def test_no_page_has_a_snippet_that_no_test_runs():
+    tested = {"formats", "scenes", "patterns", "selection", "agent", "exchange"}
+    assert {page.stem for page in PAGES if "```python" in page.read_text()} == tested
 
 
 def test_the_example_goes_from_scene_to_plan_in_under_thirty_lines(tmp_path, monkeypatch):

@@ -1,31 +1,66 @@
+"""Install as a user would, into an environment that holds nothing else."""
+
+import json
 import os
+import shutil
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
+from uv import find_uv_bin
 
 ROOT = Path(__file__).parents[1]
+PACKAGES = ("conf", "pipeline", "scenes", "store", "train")
+HIDDEN = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "VIRTUAL_ENV")
 
 
-def test_the_wheel_holds_every_file_and_works_from_another_directory(tmp_path):
+def call(*command, cwd):
+    env = {name: value for name, value in os.environ.items() if name not in HIDDEN}
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
+
+
+def contents(root):
+    files = (file for package in PACKAGES for file in (root / package).rglob("*.*"))
+    return {f.relative_to(root): f.read_bytes() for f in files if "__pycache__" not in f.parts}
+
+
+def as_repository(folder):
+    """The working tree, with what is not committed yet."""
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, folder / package)
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    call("git", "init", cwd=folder)
+    call("git", "add", ".", cwd=folder)
+    who = "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"
+    call("git", *who, "commit", "-m", "All", cwd=folder)
+    return f"git+{folder.as_uri()}"
+
+
+def test_the_wheel_and_a_git_url_run_among_the_user_s_own_modules(tmp_path):
+    uv, scripts, work = find_uv_bin(), tmp_path / "env/bin", tmp_path / "my work"
+    call(uv, "venv", "--python", sys.executable, "env", cwd=tmp_path)
+    (site,) = tmp_path.glob("env/lib/*/site-packages")
+    # The lock only limits versions, so a dependency that the package forgets to name is missed.
+    install = uv, "pip", "install", "--python", "env", "-c", ROOT / "requirements.lock"
+    (work / "conf").mkdir(parents=True)
+    for name in ("train.py", "store.py", "conf/__init__.py", "conf/config.yaml"):
+        (work / name).write_text("raise SystemExit('shadowed')")
+
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
-    with zipfile.ZipFile(wheel) as archive:
-        archive.extractall(tmp_path / "site")
-    for package in ("conf", "pipeline", "scenes", "store", "train"):
-        files = [f for f in (ROOT / package).rglob("*.*") if "__pycache__" not in f.parts]
-        assert [f for f in files if not (tmp_path / "site" / f.relative_to(ROOT)).exists()] == []
+    call(*install, wheel, cwd=tmp_path)
+    assert contents(site) == contents(ROOT)
+    call(scripts / "emmap", "run", "size=smoke", cwd=work)
+    plan = json.loads((work / "outputs/subway/plan.json").read_text())
+    assert plan["rate_bps_hz"]["traced"] > plan["baselines"]["fixed_array"]
 
-    (tmp_path / "work/mine/scene").mkdir(parents=True)
-    (tmp_path / "work/mine/scene/lab.yaml").write_text("name: factory")
-    script = "import pipeline.commands.cli as cli; print(cli.__file__); cli.main()"
-    done = subprocess.run(
-        [sys.executable, "-P", "-c", script, "check_scene", "--config-dir", "mine", "scene=lab"],
-        cwd=tmp_path / "work",
-        env=os.environ | {"PYTHONPATH": str(tmp_path / "site")},
-        capture_output=True,
-        text=True,
-    )
-    assert done.stdout.startswith(str(tmp_path / "site")), done.stderr
-    assert (tmp_path / "work/outputs/factory/floor_plan.png").exists()
+    call(uv, "pip", "uninstall", "--python", "env", "emmap", cwd=tmp_path)
+    call(*install, as_repository(tmp_path / "repository"), cwd=tmp_path)
+    assert contents(site) == contents(ROOT)
+    (work / "outputs/subway/report.html").unlink()
+    said = call(scripts / "python", "-m", "pipeline", "run", "size=smoke", cwd=work)
+    assert said.count("up to date") == 4 and (work / "outputs/subway/report.html").exists()
+    shutil.rmtree(tmp_path / "env")  # gigabytes, which pytest would keep

@@ -35,7 +35,7 @@ class Tuner(Trainer):
             for layer in [layer for layer in model.layers if layer.weights][:-layers]:
                 layer.trainable = False
         self.surrogate, self._first = Surrogate(model, dict(original.card)), model.get_weights()
-        super().__init__(self.surrogate, original.card["scaling"].get("largest_rate", 1.0))
+        super().__init__(self.surrogate, original.card["scaling"]["output"])
 
     @contextmanager
     def untuned(self) -> Iterator[None]:

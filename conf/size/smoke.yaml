@@ -8,3 +8,4 @@ labels: {count: 800}
 model: {angle_bins: 12}
 train: {steps: 300, rounds: 1, round_sets: 8}
 place: {starts: 4, rounds: 12}
+experiment: {seeds: 3}

@@ -7,11 +7,12 @@ import numpy as np
 
 from pipeline.agent.features import Links, RailTable
 from pipeline.agent.judge import Judge, Verdict
+from pipeline.agent.limits import half_wave_offsets
 from pipeline.agent.nested import nested_steps
 from pipeline.agent.objectives import FormulaObjective
 from pipeline.agent.placing import Problem
 from pipeline.agent.seeds import Stream
-from pipeline.radio.dictionary import rotations
+from pipeline.radio.dictionary import Dictionary, rotations
 
 _TURNS = 32  # of the rotatable antenna
 _SCREENING = 0.2  # share of a full search that tells which fixed pattern is best
@@ -20,8 +21,8 @@ _SCREENING = 0.2  # share of a full search that tells which fixed pattern is bes
 def fixed_array(problem: Problem, judge: Judge) -> Verdict:
     """Mid-rail, half a wavelength apart, all with the one best pattern."""
     limits = problem.limits
-    offsets = np.arange(limits.antennas) - (limits.antennas - 1) / 2
-    return judge.with_pattern(limits.length / 2 + offsets * problem.system.emmap.wavelength / 2)
+    offsets = half_wave_offsets(limits.antennas, problem.system.emmap.wavelength)
+    return judge.with_pattern(limits.length / 2 + offsets)
 
 
 def even_spread(problem: Problem, judge: Judge) -> Verdict:
@@ -53,9 +54,7 @@ def translatable(problem: Problem, judge: Judge) -> Verdict:
 
 def rotatable(problem: Problem, judge: Judge) -> Verdict:
     """Antennas stay evenly spread, and each turns the dictionary's strongest beam."""
-    dictionary = problem.system.dictionary
-    beam = dictionary.shapes[np.abs(dictionary.table).max(axis=(0, 1)).argmax()]
-    system = replace(problem.system, dictionary=rotations("rotatable", beam, _TURNS))
+    system = replace(problem.system, dictionary=turns(problem.system.dictionary))
     return judge.selected(problem.limits.even(), system)
 
 
@@ -74,7 +73,15 @@ def nested(problem: Problem, judge: Judge) -> Verdict:
     return judge.selected(last)
 
 
-BASELINES: dict[str, Callable[[Problem, Judge], Verdict]] = {
+def turns(dictionary: Dictionary) -> Dictionary:
+    """What a rotatable antenna can do: the strongest beam, in any direction."""
+    return rotations("rotatable", dictionary.strongest_beam()[0], _TURNS)
+
+
+Method = Callable[[Problem, Judge], Verdict]
+
+# Judged in this order, the two at the even spread share one trace.
+BASELINES: dict[str, Method] = {
     baseline.__name__: baseline
-    for baseline in (fixed_array, even_spread, random, translatable, rotatable, analytic, nested)
+    for baseline in (fixed_array, even_spread, rotatable, random, translatable, analytic, nested)
 }

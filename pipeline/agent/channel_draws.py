@@ -72,4 +72,4 @@ def draw_plan_channels(
         emmap, plan_dictionary(plan), plan.positions_m, plan.patterns, users_xy,
         draws=draws, seed=seed,
     )  # fmt: skip
-    return channels.assign_attrs(snr=10 ** ((radio["tx_power_dbm"] - plan.noise_dbm) / 10))
+    return channels.assign_attrs(snr=plan.snr)

@@ -91,8 +91,8 @@ def fit_pooled(
 
 def _label_optima(system: System, surrogate: Surrogate, turn: int) -> Labels:
     """Search with the surrogate for new user sets, and label where each start ends."""
-    array, sets, rows = system.settings.array, system.settings.train.round_sets, []
-    limits = Limits(system.emmap.rail.length, array.antennas, array.min_spacing)
+    sets, rows = system.settings.train.round_sets, []
+    limits = Limits.unrestricted(system.emmap.rail.length, system.settings)
     with progress("label optima", sets, "user sets") as bar:
         for number in range(turn * sets, (turn + 1) * sets):
             user_set = draw_user_set(system, Stream.FOUND_USERS, number)

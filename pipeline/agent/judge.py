@@ -1,6 +1,7 @@
 """Ground truth: the rate of a placement on a fresh trace, which never sees the map."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,9 @@ class Judge:
             for users in self.user_sets
         ]
 
+    def map_rate(self, placement: Placement) -> float:
+        return float(np.mean([outcome.rate for outcome in self.on_map(placement)]))
+
     def selected(self, placement: Placement, system: System | None = None) -> Verdict:
         """Patterns are chosen on the map, as they would be in use, and judged on the trace."""
         system = system or self.system
@@ -76,10 +80,14 @@ class Judge:
         self, placement: Placement, dictionary: Dictionary
     ) -> Complex[np.ndarray, "set draw antenna pattern user"]:
         """True channels, scaled by √(ρ/σ²)."""
-        site, (sets, users, _) = self.site.with_rays(self.rays), self.user_sets.shape
+        site, (sets, users, _) = self._traced_site, self.user_sets.shape
         ends = site.rail.xyz(placement), site.area.xyz(self.user_sets.reshape(-1, 2))
         h = site.world.channels(*ends, dictionary, self.draws, self.system.settings.seed)
         return self.system.snr() ** 0.5 * np.moveaxis(h.reshape(*h.shape[:3], sets, users), 3, 0)
+
+    @cached_property
+    def _traced_site(self) -> Site:
+        return self.site.with_rays(self.rays)
 
 
 def _verdict(placement: Placement, channels: np.ndarray, patterns: np.ndarray) -> Verdict:

@@ -111,7 +111,7 @@ def for_workers(system: System, most_bytes: int = MOST_MAP_BYTES) -> System:
 def label_range(system: System, indices: range) -> Labels:
     """The labels with these indices. Each depends on the seed and its own index alone."""
     settings, rows = system.settings, []
-    limits = Limits(system.emmap.rail.length, settings.array.antennas, settings.array.min_spacing)
+    limits = Limits.unrestricted(system.emmap.rail.length, settings)
     for index in indices:
         if index == indices[0] or index % PER_SET == 0:
             user_set = draw_user_set(system, Stream.LABEL_USERS, index // PER_SET)

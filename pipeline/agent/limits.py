@@ -14,6 +14,11 @@ from pipeline.settings import Settings
 _SLACK = 1e-9  # m of rounding
 
 
+def half_wave_offsets(antennas: int, wavelength: float) -> Placement:
+    """From the middle of a conventional array, in metres."""
+    return (np.arange(antennas) - (antennas - 1) / 2) * wavelength / 2
+
+
 @dataclass(frozen=True)
 class Limits:
     """The paper's set T, less stretches that are out of bounds or out of reach. In metres."""
@@ -36,6 +41,11 @@ class Limits:
             place.current,
             place.max_travel,
         )
+
+    @classmethod
+    def unrestricted(cls, length: float, settings: Settings) -> "Limits":
+        """The rail's ends and the spacing alone, which is all that labels may depend on."""
+        return cls(length, settings.array.antennas, settings.array.min_spacing)
 
     def __post_init__(self) -> None:
         if (self.antennas - 1) * self.spacing > self.length + _SLACK:

@@ -1,5 +1,6 @@
 """One placement problem, and the searches that answer it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -15,7 +16,7 @@ from pipeline.agent.objectives import (
     SurrogateObjective,
 )
 from pipeline.agent.scope import require_scope
-from pipeline.agent.search import Population, ascend, first_placements, search
+from pipeline.agent.search import Population, ascend, first_placements, search, search_steps
 from pipeline.agent.seeds import Stream
 from pipeline.agent.system import Placement, System, UserSets
 
@@ -56,6 +57,14 @@ class Problem:
             starts = first_placements(self.limits, place.starts, self._rng())
             return ascend(objective, self.limits, starts, place.rounds).best
         return self.search(objective, self.table).best
+
+    def steps_by_surrogate(
+        self, surrogate: "Surrogate", start: Placement, rng: np.random.Generator
+    ) -> Iterator[Placement]:
+        """The placement after each round, from one start. The first step looks the map up."""
+        objective, rounds = self.objective(surrogate), self.system.settings.place.rounds
+        steps = search_steps(objective, self.table, self.limits, start[None], rng, rounds)
+        yield from (population.best for population in steps)
 
     def by_formula(self) -> Placement:
         return self.search(FormulaObjective(self.table), self.table).best

@@ -39,6 +39,11 @@ class Plan:
     format: Literal["emmap-plan"] = "emmap-plan"
     format_version: int = VERSION
 
+    @property
+    def snr(self) -> float:
+        """The paper's ρ/σ²."""
+        return 10 ** ((self.config["radio"]["tx_power_dbm"] - self.noise_dbm) / 10)
+
     def save(self, path: str | Path) -> None:
         write_json(Path(path), plain(self))
 

@@ -12,8 +12,9 @@ from pipeline.agent.placing import Problem
 from pipeline.agent.plan import VERSION, Plan
 from pipeline.agent.seeds import Stream
 from pipeline.agent.system import System, Users, UserSets
+from pipeline.emmap.coherent import SHIFT_WAVELENGTHS
 from pipeline.emmap.site import Site
-from pipeline.emmap.traced import SHIFT_WAVELENGTHS
+from pipeline.emmap.stochastic import StochasticWorld
 from pipeline.errors import InputError
 from pipeline.progress import progress
 from pipeline.provenance import key_of, plain, versions
@@ -69,22 +70,22 @@ def make_plan(
     with progress("optimize", 1 + len(settings.place.baselines), "placements") as bar:
         verdicts = {"surrogate": judge.selected(problem.by_surrogate(surrogate))}
         bar.update()
-        for name in settings.place.baselines:
+        for name in sorted(settings.place.baselines, key=list(BASELINES).index):
             verdicts[name] = BASELINES[name](problem, judge)
             bar.update()
+    verdicts = {name: verdicts[name] for name in ("surrogate", *settings.place.baselines)}
 
     # The winner is chosen on the map and the planning users, so that `traced` stays a fair test.
-    on_map = Judge(site, system, planned_for).on_map
+    map_rate = Judge(site, system, planned_for).map_rate
     rivals = [name for name in ("surrogate", "analytic") if name in verdicts]
-    method = max(
-        rivals, key=lambda name: np.mean([o.rate for o in on_map(verdicts[name].placement)])
-    )
+    on_map = {name: map_rate(verdicts[name].placement) for name in rivals}
+    method = max(rivals, key=on_map.__getitem__)
     best = verdicts[method]
     assert problem.limits.feasible(best.placement)
     objective = Problem.configured(system, judged_on).objective(surrogate)
     rates = {
         "predicted": objective.rates(best.placement[None])[0],
-        "map": np.mean([outcome.rate for outcome in judge.on_map(best.placement)]),
+        "map": on_map[method] if planned_for is judged_on else judge.map_rate(best.placement),
         "traced": best.rate,
     }
     if warn and abs(rates["predicted"] - best.rate) > _SUSPECT * best.rate:
@@ -123,7 +124,7 @@ def _answer(judge: Judge, verdict: Verdict) -> dict[str, Any]:
     """The fields of a plan that say what stands where. Of a crowd, they show the first set."""
     site, settings = judge.site, judge.system.settings
     couplers = judge.system.dictionary.couplers_mm(settings.radio.frequency)
-    config = plain(settings)
+    config, drawn = plain(settings), isinstance(site.world, StochasticWorld)
     config["scene"] |= {"rail": site.rail, "area": site.area}
     config["users"]["count"] = judge.user_sets.shape[1]
     return {
@@ -136,10 +137,10 @@ def _answer(judge: Judge, verdict: Verdict) -> dict[str, Any]:
         "noise_dbm": settings.radio.noise_dbm,
         "config": config,
         "judged": {
-            "on": "a fresh trace" if site.building else "fresh draws of the model",
+            "on": site.world.TRUTH,
             "rays": judge.rays,
             "draws": judge.draws,
             "user_sets": len(judge.user_sets),
-            "user_shift_m": SHIFT_WAVELENGTHS * settings.radio.wavelength if site.building else 0,
+            "user_shift_m": 0 if drawn else SHIFT_WAVELENGTHS * settings.radio.wavelength,
         },
     }

@@ -23,6 +23,7 @@ class Stream(IntEnum):
     TRACKS = auto()
     WORLD = auto()
     AGENT = auto()
+    TRIAL = auto()
 
     def rng(self, seed: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([seed, int(self), index])

@@ -46,8 +46,8 @@ class SionnaPlan:
 
 def to_sionna(plan: Plan, scene_xml: str | Path) -> SionnaPlan:
     """`scene_xml` is `scene/scene.xml` beside the plan. Of a crowd, the first set is exported."""
-    if plan.config["scene"]["name"] == "stochastic":
-        raise InputError("A plan for scene=stochastic has no building that Sionna could trace.")
+    if (name := plan.config["scene"]["name"]) in ("stochastic", "deepmimo"):
+        raise InputError(f"A plan for scene={name} has no building that Sionna could trace.")
     if not Path(scene_xml).is_file():
         raise InputError(f"{scene_xml} is no file. Give scene/scene.xml in the plan's folder.")
     dictionary, radio, trace = plan_dictionary(plan), plan.config["radio"], plan.config["trace"]
@@ -72,8 +72,7 @@ def to_sionna(plan: Plan, scene_xml: str | Path) -> SionnaPlan:
         "refraction": trace["refraction"],
         "diffraction": trace["diffraction"],
     }
-    snr = 10 ** ((radio["tx_power_dbm"] - plan.noise_dbm) / 10)
-    return SionnaPlan(scene, antennas, [names[u] for u in plan.patterns], options, snr)
+    return SionnaPlan(scene, antennas, [names[u] for u in plan.patterns], options, plan.snr)
 
 
 def _lone_antenna(pattern: str) -> "rt.AntennaArray":

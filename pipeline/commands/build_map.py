@@ -9,6 +9,7 @@ from pipeline.commands.stage import stage
 from pipeline.commands.update_map import check_drift, update_map
 from pipeline.emmap import build
 from pipeline.emmap.accuracy import gain_errors_db
+from pipeline.emmap.imported import ImportedWorld
 from pipeline.emmap.scene_folder import check_scene_folder, write_scene_folder
 from store import MapStore
 
@@ -28,12 +29,16 @@ def _finish(job: Job) -> None:
 def build_map(job: Job) -> dict[str, Any]:
     path = job.out / "map.zarr"
     emmap = build.write_map(job.site, path, job.settings, job.workers)
-    errors = gain_errors_db(job.site, emmap, job.workers)
     pooled, total = np.nansum(MapStore(path).read("pooled_power")), emmap.table["power"].sum()
-    return {
+    figures = {
         "links": emmap.table.shape[0] * emmap.table.shape[1],
         "rays": emmap.attrs["rays"],
         "pooled_share": float(pooled / total) if total else 0.0,
+    }
+    if isinstance(job.site.world, ImportedWorld):  # nothing is known off its grid
+        return figures
+    errors = gain_errors_db(job.site, emmap, job.workers)
+    return figures | {
         "off_grid_error_db": {
             "links": len(errors),
             "median": np.median(np.abs(errors)),

@@ -14,6 +14,7 @@ VERBS = {
     "estimate": "estimate paths from noisy pilots with SAGE, and report the errors",
     "finetune": "adapt the surrogate to a world that has changed: drift=...",
     "track": "run the online agent over time, with users who move",
+    "experiment": "run a study into a figure and a table: name=area_length, or name=FILE.yaml",
     "check_scene": "draw floor_plan.png, and list what is wrong with the scene",
     "info": "describe what is under out, or one store or surrogate: info path=FILE",
 }
@@ -21,6 +22,7 @@ VERBS = {
 _KEYS = """\
 common keys:
   scene=subway|office|factory|stochastic|custom    custom takes scene.geometry=FILE
+  scene=deepmimo scene.geometry=FOLDER             paths traced elsewhere
   size=smoke|demo|paper                            grid steps, labels, training length
   scene.rail.start=[x,y,z]  scene.rail.end=[x,y,z]  scene.rail.step=M
   scene.area.x=[lo,hi]  scene.area.y=[lo,hi]  scene.area.height=M  scene.area.step=M

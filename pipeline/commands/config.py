@@ -1,13 +1,17 @@
 """From the command line, through Hydra, to checked settings."""
 
 import difflib
+import json
 import re
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import hydra
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from pydantic import TypeAdapter, ValidationError
@@ -19,15 +23,35 @@ from pipeline.settings import Settings
 CONF = str(Path(__file__).resolve().parents[2] / "conf")
 
 _DEFAULTS = plain(Settings())
-_PATH_KEYS = ("out", "path", "scene.geometry", "users.file", "finetune.file")
+_JOB_KEYS = ("out", "path", "name")  # of the command, and no settings
+_PATH_KEYS = (*_JOB_KEYS, "scene.geometry", "users.file", "finetune.file")
 
 ConfigStore.instance().store(name="settings", node=_DEFAULTS)
 
 
 def compose(overrides: list[str]) -> Settings:
     """The settings that the command line would make of these overrides."""
-    with hydra.initialize_config_dir(CONF, version_base="1.3"):
+    in_job = GlobalHydra.instance().is_initialized()  # then `--config-dir` counts too
+    with nullcontext() if in_job else hydra.initialize_config_dir(CONF, version_base="1.3"):
         return to_settings(hydra.compose("config", [for_hydra(o, False) for o in overrides]))
+
+
+def typed_overrides() -> list[str]:
+    """Those of the running job."""
+    return list(HydraConfig.get().overrides.task)
+
+
+def folders() -> list[Path]:
+    """Our config folder, then the running job's `--config-dir`."""
+    sources = HydraConfig.get().runtime.config_sources
+    return [Path(source.path) for source in sources if source.schema == "file"]
+
+
+def literal(value: Any) -> str:
+    """A value from a file in Hydra's grammar. Text stays text."""
+    if isinstance(value, list):
+        return f"[{','.join(map(literal, value))}]"
+    return _quoted([value]) if isinstance(value, str) else json.dumps(value)
 
 
 def for_hydra(override: str, sweep: bool) -> str:
@@ -46,7 +70,7 @@ def for_hydra(override: str, sweep: bool) -> str:
 
 def to_settings(config: DictConfig) -> Settings:
     content: Any = OmegaConf.to_container(config, resolve=True)
-    content = {key: value for key, value in content.items() if key not in ("out", "path")}
+    content = {key: value for key, value in content.items() if key not in _JOB_KEYS}
     try:
         return TypeAdapter(Settings).validate_python(content)
     except ValidationError as error:
@@ -79,7 +103,7 @@ def _explain_value(error: Any) -> str:
 
 
 def _unknown(key: str) -> str:
-    close = difflib.get_close_matches(key, [*keys(), "out", "size", "scene"], 1)
+    close = difflib.get_close_matches(key, [*keys(), "out", "name", "size", "scene"], 1)
     hint = f"Did you mean {close[0]}?" if close else "`emmap run --cfg job` lists them all."
     return f"There is no key '{key}'. {hint}"
 

@@ -30,6 +30,7 @@ class Job:
     overrides: str = ""  # as typed, for the commands that messages suggest
     path: Path | None = None  # what `info` describes
     sweep: Path | None = None  # the folder that holds this job's siblings
+    name: str | None = None  # of the study that `experiment` runs
 
     @cached_property
     def settings(self) -> Settings:
@@ -67,6 +68,12 @@ class Job:
     @cached_property
     def surrogate(self) -> "Surrogate":
         return load_surrogate(self.out / "surrogate.keras")
+
+    def sibling(self, settings: Settings, out: Path) -> "Job":
+        """A job with the same workers, which shares stages with the folders beside `out`."""
+        job = Job(settings, out, self.overrides, sweep=out.parent)
+        vars(job)["workers"] = self.workers
+        return job
 
     def keep(self, surrogate: "Surrogate") -> None:
         """Use a surrogate that was just trained: a loaded copy would build its graphs again."""

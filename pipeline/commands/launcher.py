@@ -1,6 +1,5 @@
 """Run a verb under Hydra, once or as a sweep."""
 
-import errno
 import hashlib
 import logging
 import os
@@ -13,12 +12,12 @@ from importlib import import_module
 from pathlib import Path
 
 import hydra
-from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline.commands.config import CONF, explain, for_hydra, to_settings
+from pipeline.commands.config import CONF, explain, for_hydra, to_settings, typed_overrides
+from pipeline.commands.messages import fail, message_for, show_messages
 from pipeline.errors import InputError
 from pipeline.files import UNFINISHED, write_text
 
@@ -32,8 +31,10 @@ def launch(verb: str, arguments: list[str]) -> int:
     overrides = [a for a in arguments if a not in flags]
     if verb == "info" and len(flags) == 1 and not flags[0].startswith("-"):
         overrides.append(f"path={flags.pop()}")
+    if verb == "experiment" and not any(o.startswith("out=") for o in overrides):
+        overrides.append("out=outputs/experiments")  # a study brings its own scenes
     if flags and not flags[0].startswith("-"):
-        return _fail(f"Cannot read '{flags[0]}'. Write settings as key=value, without spaces.")
+        return fail(f"Cannot read '{flags[0]}'. Write settings as key=value, without spaces.")
     if flags[-1:] in (["--cfg"], ["-c"]):
         flags.append("job")
     sweep = bool({"-m", "--multirun"} & set(flags))
@@ -46,11 +47,11 @@ def launch(verb: str, arguments: list[str]) -> int:
         try:
             hydra.main(CONF, "config", version_base="1.3")(_task_for(verb, sweep, failed))()
         except HydraException as error:
-            return _fail(explain(error))
+            return fail(explain(error))
         except OmegaConfBaseException as error:
-            return _fail(str(error))
+            return fail(str(error))
         if failed.exists():
-            return _fail("Some jobs failed; the others are complete.") if sweep else 1
+            return fail("Some jobs failed; the others are complete.") if sweep else 1
     return 0
 
 
@@ -58,8 +59,8 @@ def _task_for(verb: str, in_sweep: bool, failed: Path) -> Callable[[DictConfig],
     """What Hydra calls for each job."""
 
     def task(config: DictConfig) -> None:
-        _show_messages()
-        overrides = list(HydraConfig.get().overrides.task)
+        show_messages()
+        overrides = typed_overrides()
         command = shlex.join(o.replace("'", "") for o in overrides)
         try:
             if config.out in (None, ""):
@@ -70,20 +71,21 @@ def _task_for(verb: str, in_sweep: bool, failed: Path) -> Callable[[DictConfig],
                 if verb in ("run", "optimize"):  # until it ends, an earlier plan is not this job's
                     write_text(mark := out / UNFINISHED, "")
                 logging.getLogger(__name__).info(f"\nJob {out}")
+            if config.name is not None and verb != "experiment":
+                raise InputError("name= chooses a study for `emmap experiment`. Leave it out here.")
             settings = to_settings(config)
             from pipeline.commands.job import Job  # slow, so bad settings are refused first
 
-            job = Job(
-                settings, out, command, config.path and Path(str(config.path)).expanduser(), sweep
-            )
+            path = config.path and Path(str(config.path)).expanduser()
+            job = Job(settings, out, command, path, sweep, config.name and str(config.name))
             with job.workers:
                 getattr(import_module(f"pipeline.commands.{verb}"), verb)(job)
             if mark:
                 mark.unlink()
         except Exception as error:
-            if (message := _message(error)) is None:
+            if (message := message_for(error)) is None:
                 raise
-            _fail(message)
+            fail(message)
             failed.touch()
 
     return task
@@ -96,38 +98,3 @@ def job_name(overrides: list[str]) -> str:
     text = ",".join(kept) or "defaults"
     name = re.sub(r"[^\w.,=+-]+", "_", text)[:_LONGEST_NAME]
     return name if name == text else f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
-
-
-def _message(error: Exception) -> str | None:
-    """What to tell the user, unless the error is a bug of ours."""
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "Out of memory. Use coarser steps, fewer labels or fewer workers."
-    if isinstance(error, OSError) and error.errno is not None:
-        fix = "Check the path and its permissions, or choose another out=DIR."
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            fix = "Finished work is kept: free some space and run the same command to resume."
-        return f"{error.strerror}{f': {error.filename}' if error.filename else ''}. {fix}"
-    from scenes import SceneError
-    from store import StoreError
-    from train.card import SurrogateError
-
-    return str(error) if isinstance(error, SceneError | StoreError | SurrogateError) else None
-
-
-def _fail(message: str) -> int:
-    print(f"emmap: {message}", file=sys.stderr)
-    return 1
-
-
-class _Plain(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-
-
-def _show_messages() -> None:
-    handler, logger = logging.StreamHandler(), logging.getLogger("pipeline")
-    handler.setFormatter(_Plain())
-    logger.handlers, logger.propagate = [handler], False
-    logger.setLevel(logging.INFO)

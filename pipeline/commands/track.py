@@ -5,7 +5,6 @@ from typing import Any
 
 from pipeline.agent.limits import Limits
 from pipeline.agent.online.series import draw_tracks, simulate
-from pipeline.agent.training import load_surrogate
 from pipeline.commands.job import Job
 from pipeline.commands.stage import stage
 from pipeline.commands.update_map import check_drift
@@ -22,9 +21,8 @@ def _check(job: Job) -> None:
 
 @stage(needs=["build_map", "train"], check=_check)
 def track(job: Job) -> dict[str, Any]:
-    path = job.out / "surrogate.keras"
-    users = draw_tracks(job.site, job.system, read_card(path)["scope"])
-    series = simulate(job.site, job.system, load_surrogate(path), users)
+    users = draw_tracks(job.site, job.system, read_card(job.out / "surrogate.keras")["scope"])
+    series = simulate(job.site, job.system, job.surrogate, users)
     series.save(job.out / "track.json")
     save_rates(job.out / "track.png", series)
     save_animation(job.out / "track.gif", series, job.site, job.dictionary)

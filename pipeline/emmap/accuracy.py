@@ -4,12 +4,10 @@ import numpy as np
 from jaxtyping import Float
 
 from pipeline.emmap.lookup import EMMap
-from pipeline.emmap.paths import Points
+from pipeline.emmap.paths import Points, decibels
 from pipeline.emmap.site import Site
 from pipeline.settings.stages import ClusterSettings
 from pipeline.workers import Workers
-
-_NO_SIGNAL = 1e-15
 
 
 def gain_errors_db(
@@ -23,7 +21,7 @@ def gain_errors_db(
     xy = xy[emmap.covers(xy)][:users]
     job = site.with_rays(emmap.attrs["rays"]), area.xyz(xy)
     true = np.array(list(workers.map(_true_gains, job, site.rail.xyz(rail_m))))
-    return 10 * np.log10((emmap.path_gain(rail_m, xy) + _NO_SIGNAL) / (true + _NO_SIGNAL)).ravel()
+    return (decibels(emmap.path_gain(rail_m, xy)) - decibels(true)).ravel()
 
 
 def _true_gains(job: tuple[Site, Points], antenna: np.ndarray) -> Float[np.ndarray, " user"]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.emmap.paths import Points
+from pipeline.emmap.paths import Points, decibels
 from pipeline.emmap.traced import TracedWorld
 from pipeline.settings.stages import ClusterSettings
 from pipeline.workers import Workers
@@ -15,7 +15,6 @@ from pipeline.workers import Workers
 _LADDER = [4_000 * 2**step for step in range(8)]
 _REFERENCE = 4  # a budget is judged against this many times the rays
 _SHARE = 95  # percent of the links that must agree
-_NO_SIGNAL = 1e-15
 _ROUGH_DB = 1.0  # a rate takes twice the rays that bring the links this close
 _FEWEST_FOR_RATES = 32_000  # few antennas can afford more than a coarse map
 
@@ -36,7 +35,7 @@ def find_budget(world: TracedWorld, antennas: Points, users: Points, workers: Wo
     @cache
     def gain_db(rays: int) -> np.ndarray:
         gains = workers.map(_gains, (world.with_rays(rays), users), antennas)
-        return 10 * np.log10(np.concatenate(list(gains)) + _NO_SIGNAL)
+        return decibels(np.concatenate(list(gains)))
 
     errors = {}
     for rays in _LADDER:

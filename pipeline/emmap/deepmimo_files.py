@@ -142,7 +142,7 @@ def read_scenario(folder: Path, tx_set: int | None = None, rx_set: int | None = 
         (rx_set,) = rx
     if not tx or rx_set not in rx or rx[rx_set] < 1:
         listed = ", ".join(f"{'tx' if s['is_tx'] else 'rx'}_set={s['id']}" for s in sets)
-        raise InputError(f"Choose the transmitters and one set of users. {folder} has: {listed}.")
+        raise InputError(f"Choose scene.tx_set and one scene.rx_set. {folder} has: {listed}.")
     if sum(tx.values()) > MOST_TRANSMITTERS or rx[rx_set] > MOST_RECEIVERS:
         raise InputError(
             f"{folder} has {sum(tx.values()):,} transmitters and {rx[rx_set]:,} receivers; the "

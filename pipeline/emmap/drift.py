@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pipeline.emmap.imported import ImportedWorld
 from pipeline.emmap.site import Site
 from pipeline.emmap.traced import TracedWorld
 from pipeline.errors import InputError
@@ -19,6 +20,9 @@ def drifted(site: Site, drift: DriftSettings) -> Site:
             )
         if drift.change is not None:
             world = replace(world, building=world.building.changed(drift.change))
+    elif isinstance(world, ImportedWorld):
+        if drift.active:
+            raise InputError("A DeepMIMO scenario cannot change. Leave drift out.")
     elif drift.change is not None:
         raise InputError(
             f"scene=stochastic has no objects, so no change '{drift.change}'. "

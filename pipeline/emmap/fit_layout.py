@@ -23,7 +23,7 @@ def fit_rail(points: Points) -> tuple[Rail, Int[np.ndarray, " rail"]]:
         raise InputError(
             f"The transmitter at {points[order[off.argmax()]].round(3).tolist()} is "
             f"{off.max():.3f} m off its place. Transmitters must lie in equal steps along one "
-            "level line; choose such a set with tx_set."
+            "level line; choose such a set with scene.tx_set."
         )
     return rail, order
 
@@ -43,7 +43,7 @@ def fit_area(points: Points) -> tuple[Area, Int[np.ndarray, "point 2"]]:
     if off.max() > TOLERANCE or len(np.unique(index, axis=0)) < len(index):
         raise InputError(
             "The receivers must lie on one level grid along x and y, with the same step in both "
-            "and one receiver a point. Trace such a grid, or choose one with rx_set."
+            "and one receiver a point. Trace such a grid, or choose one with scene.rx_set."
         )
     return area, index
 

@@ -1,6 +1,6 @@
 """The EM map in memory: clusters and gains at any rail and user position."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -42,6 +42,11 @@ class EMMap:
     def wavelength(self) -> float:
         return SPEED_OF_LIGHT / self.attrs["frequency"]
 
+    @property
+    def points(self) -> Float[np.ndarray, "column 3"]:
+        """The users' grid points that the table holds."""
+        return self.area.xyz(self.area.grid[self.column >= 0])
+
     def path_gain(self, rail_m: ArrayLike, users_xy: ArrayLike) -> Float[np.ndarray, "rail user"]:
         """Total linear power gain; NaN for a user inside an obstacle."""
         rail_m, xy = self._on_rail(rail_m), self._in_area(users_xy)
@@ -70,6 +75,16 @@ class EMMap:
         """A map with only some grid points. It covers the users who need no others."""
         keep = keep & (self.column >= 0)
         return replace(self, column=_number(keep), table=self.table[self.column[keep]])
+
+    def around(self, users_xy: Float[np.ndarray, "user 2"]) -> "EMMap":
+        """The smallest part that covers these users."""
+        stencil, keep = self._locate(users_xy)[0], np.zeros_like(self.free)
+        keep[*stencil.point[stencil.weight > 0].T] = True
+        return self.part(keep)
+
+    def refilled(self, rows: Sequence[Mapping[str, np.ndarray]]) -> "EMMap":
+        """The same grid with other clusters: for each rail point, the statistics of `points`."""
+        return replace(self, table=as_records(lambda name: np.stack([r[name] for r in rows], 1)))
 
     def _locate(self, xy: np.ndarray) -> tuple[Stencil, np.ndarray, np.ndarray]:
         origin = self.area.x[0], self.area.y[0]

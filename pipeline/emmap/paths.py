@@ -9,6 +9,13 @@ from jaxtyping import Complex, Float, Int
 
 Points = Float[np.ndarray, "point 3"]  # metres, world frame
 
+_NO_SIGNAL = 1e-15
+
+
+def decibels(gain: Float[np.ndarray, "*batch"]) -> Float[np.ndarray, "*batch"]:
+    """With a floor, so that two links that no path serves compare as equal."""
+    return 10 * np.log10(gain + _NO_SIGNAL)
+
 
 @dataclass(frozen=True)
 class Paths:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pipeline.emmap import stochastic
+from pipeline.emmap.imported import ImportedWorld
 from pipeline.emmap.stochastic import StochasticWorld
 from pipeline.emmap.traced import TracedWorld
 from pipeline.errors import InputError
@@ -19,7 +20,7 @@ from scenes import Area, Building, Finding, Rail, check_scene, load_building
 @dataclass(frozen=True)
 class Site:
     name: str
-    world: TracedWorld | StochasticWorld
+    world: TracedWorld | StochasticWorld | ImportedWorld
     rail: Rail
     area: Area
 
@@ -36,7 +37,9 @@ class Site:
     def floor(self) -> dict[str, Float[np.ndarray, "segment 2 2"]]:
         """At the users' height: the cut through all surfaces, and the outlines of obstacles."""
         if self.building is None:
-            return {"walls": np.empty((0, 2, 2)), "obstacles": np.empty((0, 2, 2))}
+            none = np.empty((0, 2, 2))
+            holes = self.world.obstacles if isinstance(self.world, ImportedWorld) else none
+            return {"walls": none, "obstacles": holes}
         z = self.area.height
         return {"walls": self.building.section(z), "obstacles": self.building.footprints(z)}
 
@@ -58,6 +61,8 @@ class Site:
 
 def load_site(settings: Settings) -> Site:
     """Load the configured scene."""
+    if settings.scene.name == "deepmimo":
+        return _imported_site(settings)
     building, rail, area = load_layout(settings)
     if rail is None or area is None:
         missing = "scene.rail.start=[x,y,z] scene.rail.end=[x,y,z] " * (rail is None)
@@ -75,6 +80,9 @@ def load_site(settings: Settings) -> Site:
 def load_layout(settings: Settings) -> tuple[Building | None, Rail | None, Area | None]:
     """The building, if any. Rail and area come from the settings, else from the scene."""
     scene = settings.scene
+    if scene.name == "deepmimo":
+        site = _imported_site(settings)
+        return None, site.rail, site.area
     if (scene.name == "custom") != (scene.geometry is not None):
         raise InputError(
             "scene=custom and scene.geometry=FILE go together. Give both, with a Mitsuba XML or a "
@@ -95,6 +103,19 @@ def load_layout(settings: Settings) -> tuple[Building | None, Rail | None, Area 
         Rail(**rail) if {"start", "end"} <= rail.keys() else None,
         Area(**area) if {"x", "y"} <= area.keys() else None,
     )
+
+
+def _imported_site(settings: Settings) -> Site:
+    scene = settings.scene
+    if scene.geometry is None:
+        raise InputError("scene=deepmimo needs scene.geometry=FOLDER, a DeepMIMO v4 scenario.")
+    if (scene.scale, scene.up, scene.materials) != (1, "z", {}):
+        raise InputError("A DeepMIMO scenario has no shapes. Leave scale, up and materials out.")
+    world = ImportedWorld.load(scene.geometry, settings.radio.frequency, scene.tx_set, scene.rx_set)
+    for name, own, given in ("rail", world.rail, scene.rail), ("area", world.area, scene.area):
+        if _merged(own, given) | {"step": own.step} != vars(own):  # `size` always sets the steps
+            raise InputError(f"A DeepMIMO scenario brings its own {name}. Leave scene.{name} out.")
+    return Site(world.name, world, world.rail, world.area)
 
 
 def _merged(own: Rail | Area | None, given: RailSettings | AreaSettings) -> dict[str, Any]:

@@ -35,6 +35,8 @@ class StochasticWorld:
     settings: ScattererSettings
     frequency: float  # Hz
 
+    TRUTH = "fresh draws of the model"
+
     @property
     def key(self) -> str:
         return key_of(self.settings, self.frequency)

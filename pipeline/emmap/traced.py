@@ -9,23 +9,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Complex
-from threadpoolctl import threadpool_limits
 
 from pipeline.emmap.cluster import Statistics, cluster_paths
+from pipeline.emmap.coherent import coherent_channels
 from pipeline.emmap.llvm import require_backend
 from pipeline.emmap.paths import Paths, Points
 from pipeline.provenance import key_of
-from pipeline.radio.clusters import phasors, table_index
 from pipeline.radio.dictionary import Dictionary
-from pipeline.settings.kinds import SPEED_OF_LIGHT
 from pipeline.settings.stages import ClusterSettings, TraceSettings
 from pipeline.workers import in_worker
 from scenes import Building
 
 if TYPE_CHECKING:
     from pipeline.emmap.tracer import Tracer
-
-SHIFT_WAVELENGTHS = 5.0  # a judged user moves up to this far in x and in y
 
 _DENSE_USERS_AT_ONCE = 128  # diffraction and scattering give thousands of paths a link
 _KEPT_SCENES = 2
@@ -38,6 +34,8 @@ class TracedWorld:
     building: Building
     frequency: float  # Hz
     settings: TraceSettings  # `rays` must be set before tracing
+
+    TRUTH = "a fresh trace"  # what `channels` gives
 
     @cached_property
     def key(self) -> str:
@@ -65,24 +63,17 @@ class TracedWorld:
         self, antennas: Points, users: Points, dictionary: Dictionary, draws: int, seed: int
     ) -> Complex[np.ndarray, "draw antenna pattern user"]:
         """A fresh trace, summed coherently, with the users shifted a little in each draw."""
-        paths = self.paths(antennas, users)
-        wavelength = SPEED_OF_LIGHT / self.frequency
-        shifts = np.random.default_rng(seed).uniform(-1, 1, (len(users), draws, 2))
-        shifts *= SHIFT_WAVELENGTHS * wavelength
-        fields = dictionary.table[table_index(paths.direction)]
-        weights = paths.amplitude.astype(np.complex64)[:, None] * fields
-        h = np.zeros((draws, len(antennas), len(dictionary), len(users)), complex)
-        order = np.argsort(paths.link, kind="stable")
-        links, starts = np.unique(paths.link[order], return_index=True)
-        with threadpool_limits(1, "blas"):  # threads only slow products this small
-            for link, rows in zip(links, np.split(order, starts)[1:], strict=True):
-                n, k = divmod(link, len(users))
-                # Seen from the user, a path comes straight from the antenna's image.
-                image = paths.length[rows, None] * paths.user_direction[rows, :2]
-                square = paths.length[rows] ** 2 - 2 * shifts[k] @ image.T
-                length = np.sqrt(square + np.sum(shifts[k] ** 2, axis=1, keepdims=True))
-                h[:, n, :, k] = phasors(length, wavelength) @ weights[rows]
-        return h
+        ends = antennas.tobytes(), users.tobytes()
+        if ends not in self._latest:
+            self._latest.clear()
+            self._latest[ends] = self.paths(antennas, users)
+        shape = draws, len(antennas), len(users)
+        return coherent_channels(self._latest[ends], shape, dictionary, self.frequency, seed)
+
+    @cached_property
+    def _latest(self) -> dict[tuple[bytes, bytes], Paths]:
+        """The last trace that was judged: rivals at the same positions share it."""
+        return {}
 
     @cached_property
     def _scene_key(self) -> str:

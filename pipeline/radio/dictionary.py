@@ -76,6 +76,11 @@ class Dictionary:
         """Every pattern and its couplers, turned by `angle` radians from +x towards +y."""
         return replace(self, headings=tuple(heading + angle for heading in self.headings))
 
+    def strongest_beam(self) -> tuple[Shape, float]:
+        """The shape with the highest gain, and its peak's azimuth in its own frame, in radians."""
+        _, degrees, pattern = np.unravel_index(np.abs(self.table).argmax(), self.table.shape)
+        return self.shapes[pattern], math.radians(degrees) - self.headings[pattern]
+
     def digest(self) -> str:
         """A hash of what defines the patterns, blind to the name and to rounding noise."""
         content = [

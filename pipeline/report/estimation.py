@@ -10,19 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from pipeline.report.floor import AREA_COLOUR, RAIL_COLOUR
+from pipeline.intervals import with_interval
+from pipeline.report.figures import BLUE, VERMILION
 
 _STYLES: dict[str, dict[str, Any]] = {
-    "sage": {"label": "SAGE", "color": RAIL_COLOUR, "marker": "o", "markersize": 4},
-    "least_squares": {"label": "least squares", "color": AREA_COLOUR, "marker": "s", "ms": 4},
+    "sage": {"label": "SAGE", "color": VERMILION, "marker": "o", "markersize": 4},
+    "least_squares": {"label": "least squares", "color": BLUE, "marker": "s", "ms": 4},
     "bound": {"label": "Cramér-Rao bound", "color": "0.1", "linestyle": "--"},
 }
 _ONE_PATH = {"azimuth_deg": "azimuth RMSE (°)", "delay_ns": "delay RMSE (ns)"}
-
-
-def with_interval(value: dict[str, Any], form: str) -> str:
-    half = "" if value["ci95"] is None else f" ± {value['ci95']:{form.lstrip('+')}}"
-    return f"{value['mean']:{form}}{half}"
 
 
 def estimation_summary(figures: dict[str, Any]) -> str:

@@ -10,10 +10,10 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
+from pipeline.report.figures import BLUE, SKY, VERMILION
 from scenes import Area, Building, Rail
 
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
-RAIL_COLOUR, AREA_COLOUR, GLASS_COLOUR = "#D55E00", "#0072B2", "#56B4E9"
+RAIL_COLOUR, AREA_COLOUR, GLASS_COLOUR = VERMILION, BLUE, SKY
 # Without users, cut a standing person's height above the lowest surface.
 DEFAULT_HEIGHT = 1.5
 

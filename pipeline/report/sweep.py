@@ -1,8 +1,5 @@
 """The jobs of a sweep as one table."""
 
-import csv
-import io
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,11 +8,8 @@ from typing import Any
 from pipeline.agent.plan import Plan, read_plan
 from pipeline.errors import InputError
 from pipeline.files import UNFINISHED
+from pipeline.report.csv_text import Cell, csv_text
 from pipeline.report.recipe import as_typed, flat_settings
-
-Cell = str | float | None
-
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")  # starts that a spreadsheet would evaluate
 
 
 @dataclass(frozen=True)
@@ -50,7 +44,7 @@ class Sweep:
         return list(dict.fromkeys(name for plan in self.plans for name in plan.baselines))
 
     def as_csv(self) -> str:
-        """One row a job. Text that could pass for a formula gets a leading apostrophe."""
+        """One row a job."""
         rates = ["traced", "map", "predicted", *self.baselines]
         rows: list[list[Cell]] = [
             ["job", "status", *self.keys, "method", *(f"{name}_bps_hz" for name in rates)]
@@ -61,10 +55,7 @@ class Sweep:
             rows.append(
                 [job.name, job.status, *map(job.value, self.keys), method, *map(found.get, rates)]
             )
-        text = io.StringIO()
-        # Quotes keep a cell whole also where the separator is taken to be a semicolon.
-        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_inert, row) for row in rows)
-        return text.getvalue()
+        return csv_text(rows)
 
 
 def read_sweep(folder: Path) -> Sweep | None:
@@ -90,7 +81,3 @@ def _read_job(folder: Path) -> SweptJob:
         return SweptJob(folder.name, read_plan(folder / "plan.json"))
     except InputError:
         return SweptJob(folder.name, None, "failed: plan.json is damaged, or of a newer emmap")
-
-
-def _inert(cell: Cell) -> Cell:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
+from pipeline.settings.experiment import ExperimentSettings
 from pipeline.settings.kinds import STRICT
 from pipeline.settings.online import (
     DriftSettings,
@@ -51,6 +52,7 @@ class Settings:
     dask: DaskSettings = field(default_factory=DaskSettings)
     selector: Literal["fast", "cvxpy"] = "fast"
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    experiment: ExperimentSettings = field(default_factory=ExperimentSettings)
 
     @property
     def user_range(self) -> tuple[int, int]:

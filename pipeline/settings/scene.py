@@ -42,7 +42,7 @@ class ScattererSettings:
 
 @dataclass(frozen=True, config=STRICT)
 class SceneSettings:
-    name: Literal["subway", "office", "factory", "stochastic", "custom"] = "subway"
+    name: Literal["subway", "office", "factory", "stochastic", "custom", "deepmimo"] = "subway"
     geometry: str | None = None
     materials: dict[str, str] = field(default_factory=dict)
     scale: Positive = 1.0
@@ -50,3 +50,5 @@ class SceneSettings:
     rail: RailSettings = field(default_factory=RailSettings)
     area: AreaSettings = field(default_factory=AreaSettings)
     scatterers: ScattererSettings = field(default_factory=ScattererSettings)
+    tx_set: int | None = None  # these two choose among a DeepMIMO scenario's sets
+    rx_set: int | None = None

@@ -1,6 +1,5 @@
 """From a file to text or to worksheet rows, within limits on size."""
 
-import codecs
 import re
 import warnings
 import zipfile
@@ -9,19 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.errors import InputError
+from scenes.files import BYTE_ORDER_MARKS
 
 MAX_BYTES = 32_000_000
 MAX_ROWS = 200_000
 MAX_COLUMNS = 1024
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _OTHER_KINDS = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
     b"\x93NUMPY": "a binary NumPy array",
@@ -106,7 +98,8 @@ def _read_bytes(path: Path, count: int = -1) -> bytes:
 
 
 def _decode(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = (name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark))
+    encoding = next(marked, None)
     # UTF-16 without a mark shows as a zero in every other byte.
     for name, high_bytes in [("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2])]:
         if not encoding and high_bytes.count(0) > 0.7 * len(high_bytes):

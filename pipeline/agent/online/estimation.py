@@ -7,12 +7,12 @@ import numpy as np
 
 from pipeline.agent.crowd import draw_users
 from pipeline.agent.limits import Limits
-from pipeline.agent.online.series import interval
 from pipeline.agent.online.tracking import achieved_rate
 from pipeline.agent.online.truth import Truth
 from pipeline.agent.seeds import Stream
 from pipeline.agent.system import System, Users
 from pipeline.emmap.site import Site
+from pipeline.intervals import interval
 from pipeline.progress import progress
 from pipeline.radio.draws import draw_planes
 from pipeline.radio.one_path import one_path_errors

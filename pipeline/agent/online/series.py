@@ -1,12 +1,10 @@
 """`track.json`: several runs of the agent over time, and their means."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import stats
 
 from pipeline.agent.online.motion import Tracks, tracks_for
 from pipeline.agent.online.tracking import METHODS, Run, Simulation, change_frame, frame_times
@@ -17,6 +15,7 @@ from pipeline.emmap.drift import drifted
 from pipeline.emmap.site import Site
 from pipeline.errors import InputError
 from pipeline.files import write_json
+from pipeline.intervals import interval
 from pipeline.progress import progress
 from pipeline.provenance import plain, versions
 from pipeline.settings import Settings
@@ -105,12 +104,6 @@ def simulate(site: Site, system: System, surrogate: "Surrogate", users: list[Tra
             simulation.rivals()
             runs.append(simulation.run)
     return Series(settings, runs)
-
-
-def interval(values: Sequence[float] | np.ndarray) -> dict[str, float | None]:
-    """The mean, and the half-width of its 95% interval by Student's t: None for one value."""
-    half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values) if len(values) > 1 else None
-    return {"mean": float(np.mean(values)), "ci95": None if half is None else float(half)}
 
 
 def _listed(values: np.ndarray) -> list[Any]:

@@ -12,7 +12,6 @@ from pipeline.agent.seeds import Stream
 from pipeline.agent.system import System, Users
 from pipeline.emmap.budget import rays_for_rates
 from pipeline.emmap.cluster import Statistics
-from pipeline.emmap.lookup import as_records
 from pipeline.emmap.paths import Points
 from pipeline.emmap.site import Site
 from pipeline.errors import InputError
@@ -46,25 +45,23 @@ class Survey:
         rail, part = replace(emmap.rail, step=stride * emmap.rail.step), emmap.part(keep)
         stale = replace(part, rail=rail, table=part.table[:, ::stride].copy())
 
-        users = emmap.area.xyz(emmap.area.grid[keep])
         rays = rays_for_rates(emmap.attrs)
         if rays is not None:  # no more than the map's, so that only the change differs
             rays = min(rays, emmap.attrs["rays"])
-        job = after.with_rays(rays), users, settings.cluster
+        job = after.with_rays(rays), part.points, settings.cluster
         rows = []
         with progress("trace the change", rail.points, "rail points") as bar:
             for row in workers.map(_clusters, job, rail.xyz(rail.grid)):
                 rows.append(row)
                 bar.update()
-        table = as_records(lambda name: np.stack([row[name] for row in rows], axis=1))
-        maps = stale, replace(stale, table=table)
         points = emmap.area.grid.reshape(-1, 2)[chosen]
-        return cls(replace(system, emmap=maps[0]), replace(system, emmap=maps[1]), points)
+        fresh = stale.refilled(rows)
+        return cls(replace(system, emmap=stale), replace(system, emmap=fresh), points)
 
     def samples(self, counts: tuple[int, int], scope: dict[str, Any]) -> Labels:
         """So many to learn from, then so many to test on, whose users stand at other points."""
         emmap, settings = self.stale.emmap, self.stale.settings
-        limits = Limits(emmap.rail.length, settings.array.antennas, settings.array.min_spacing)
+        limits = Limits.unrestricted(emmap.rail.length, settings)
         rng = Stream.SURVEY.rng(settings.seed, 1)
         pools = np.split(self.points, [3 * len(self.points) // 4])
         (fewest, most), (low, high) = scope["users.count"], scope["radio.tx_power_dbm"]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Float, Int
 
+from pipeline.agent.limits import half_wave_offsets
 from pipeline.agent.online.agent import Agent
 from pipeline.agent.online.motion import Times, Tracks
 from pipeline.agent.online.truth import Truth
@@ -112,7 +113,7 @@ class Simulation:
         """Each frame with its pilots and true channels, and those of the fixed array if asked."""
         system, rng, count = self._system, self._rng, len(positions)
         rail_m = np.append(positions, [system.emmap.rail.length / 2] * fixed_array)
-        offsets = (np.arange(count) - (count - 1) / 2) * system.emmap.wavelength / 2
+        offsets = half_wave_offsets(count, system.emmap.wavelength)
         changed = frames >= change_frame(system.settings.track)
         for site, some in zip(self._sites, (frames[~changed], frames[changed]), strict=True):
             # One trace serves many frames, and a user who stands still is traced once.

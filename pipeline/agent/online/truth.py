@@ -8,10 +8,11 @@ from jaxtyping import Complex64, Float
 from threadpoolctl import threadpool_limits
 
 from pipeline.agent.system import Placement, System, Users
+from pipeline.emmap.coherent import SHIFT_WAVELENGTHS
 from pipeline.emmap.paths import Paths
 from pipeline.emmap.site import Site
-from pipeline.emmap.traced import SHIFT_WAVELENGTHS, TracedWorld
-from pipeline.radio.clusters import table_index
+from pipeline.emmap.traced import TracedWorld
+from pipeline.radio.clusters import phasors, table_index
 from pipeline.radio.pilots import Response, tone_offsets
 from pipeline.radio.selection import Candidates
 
@@ -84,9 +85,7 @@ class Truth:
         self, lengths: Float[np.ndarray, "path case"]
     ) -> Complex64[np.ndarray, "antenna pattern user case"]:
         paths, system = self.paths, self.system
-        turns = lengths / system.emmap.wavelength
-        phase = (2 * np.pi * (np.rint(turns) - turns)).astype(np.float32)
-        waves = np.cos(phase) + 1j * np.sin(phase)
+        waves = phasors(lengths, system.emmap.wavelength)
         gains = (system.snr() ** 0.5 * paths.amplitude).astype(np.complex64)
         fields = gains[:, None] * system.dictionary.table[table_index(paths.direction)]
         edges = np.searchsorted(paths.link, np.arange(self.antennas * self.users + 1))

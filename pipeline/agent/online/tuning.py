@@ -19,6 +19,7 @@ from pipeline.provenance import key_of, plain
 from pipeline.workers import Workers
 
 if TYPE_CHECKING:
+    from train.finetune import Samples
     from train.surrogate import Surrogate
 
 _VALIDATION, _TEST = 100, 200  # labels, beyond those that are learnt from
@@ -52,6 +53,20 @@ class Lessons:
         order = Stream.SURVEY.rng(system.settings.seed).permutation(group.max() + 1)
         return cls(labels, Split.by_user_set(order[group]), system)
 
+    def samples(self, system: System) -> list["Samples"]:
+        """To train, validate and test on, with inputs from this system's map."""
+        from train.finetune import Samples
+
+        inputs = model_inputs(system, self.labels)
+        return [Samples(inputs, self.labels["rate"], rows) for rows in self.split]
+
+    @property
+    def schedule(self) -> tuple[int, int, float, int]:
+        """The steps, batch, learning rate and seed of a tuning."""
+        settings = self.stale.settings
+        tuning = settings.finetune
+        return tuning.steps, tuning.batch, tuning.learning_rate, settings.seed
+
 
 class Tuned(NamedTuple):
     surrogate: "Surrogate | None"  # None if tuning did not help
@@ -67,17 +82,12 @@ def fine_tune(
     start: float,
 ) -> Tuned:
     """Tune with inputs from the stale map. `start` is when the work on the labels began."""
-    from train.finetune import Samples, Tuner
+    from train.finetune import Tuner
 
     settings, rates = lessons.stale.settings, lessons.labels["rate"]
-    tuning = settings.finetune
-    schedule = tuning.steps, tuning.batch, tuning.learning_rate, settings.seed
-
-    def split(system: System) -> list[Samples]:
-        inputs = model_inputs(system, lessons.labels)
-        return [Samples(inputs, rates, rows) for rows in lessons.split]
-
-    (train, validation, test), tuner = split(lessons.stale), Tuner(original, tuning.layers)
+    tuning, schedule = settings.finetune, lessons.schedule
+    train, validation, test = lessons.samples(lessons.stale)
+    tuner = Tuner(original, tuning.layers)
     surrogate, kept = tuner.surrogate, tuner.tune(train, [validation, test], *schedule)
     figures: dict[str, Any] = {
         "tuning_seconds": round(time.perf_counter() - start, 2),
@@ -93,7 +103,7 @@ def fine_tune(
         figures["rmse_no_drift"] = test._replace(rates=unchanged).rmse(surrogate)
         figures["rmse_before"] = test.rmse(surrogate)
         if lessons.fresh is not None:  # the paper's case
-            fresh = split(lessons.fresh)
+            fresh = lessons.samples(lessons.fresh)
             figures["refreshed"] = {"rmse_before": fresh[2].rmse(surrogate)}
             tuner.tune(fresh[0], fresh[1:], *schedule)
             figures["refreshed"]["rmse_after"] = fresh[2].rmse(surrogate)
@@ -107,6 +117,17 @@ def fine_tune(
     after = make(surrogate) if kept else before
     traced = {"before": before.rate_bps_hz["traced"], "after": after.rate_bps_hz["traced"]}
     return Tuned(surrogate if kept else None, after, figures | {"traced_rate": traced})
+
+
+def tuned_copy(original: "Surrogate", lessons: Lessons, refreshed: bool) -> "Surrogate":
+    """`fine_tune` without its comparisons. `refreshed` takes the inputs from the changed world."""
+    from train.finetune import Tuner
+
+    known = lessons.fresh if refreshed and lessons.fresh else lessons.stale
+    train, *held_out = lessons.samples(known)
+    tuner = Tuner(original, known.settings.finetune.layers)
+    tuner.tune(train, held_out, *lessons.schedule)
+    return tuner.surrogate
 
 
 def replan(after: Site, system: System, users: Users | None, surrogate: "Surrogate") -> Plan:

@@ -103,7 +103,7 @@ def test_a_file_of_users_is_planned_for_and_its_content_counts(tiny, emmap_cli, 
     [
         ("array.antenas=4", "Did you mean array.antennas?"),
         ("+array.colour=red", "no key 'array.colour'"),
-        ("scene=metro", "There is no scene 'metro'. Choose one of: custom, factory"),
+        ("scene=metro", "There is no scene 'metro'. Choose one of: custom, deepmimo"),
         ("array.antennas=many", "array.antennas=many is not allowed"),
         ("radio.frequency=28", "radio.frequency=28 is not allowed"),
         ("array.antennas=100 array.min_spacing=0.5", "Lower array.antennas to 53"),
@@ -116,6 +116,7 @@ def test_a_file_of_users_is_planned_for_and_its_content_counts(tiny, emmap_cli, 
         ("users.hot_spots=[[500,500,1]]", "No hot spot"),
         ("seed=1,2", "--multirun"),
         ("subway", "key=value"),
+        ("name=buildings", "emmap experiment"),
     ],
 )
 def test_bad_settings_are_refused_before_any_work(emmap_cli, tmp_path, arguments, message):
@@ -237,7 +238,11 @@ def test_ctrl_c_stops_the_workers_and_the_run_resumes(tiny, emmap_cli, tmp_path)
     out = tiny.copy(tmp_path / "out")
     command = tiny.command("label", f"out={out}", "labels.count=1000000", "dask.workers=1")
     with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # `pytest &` ignores it
     ) as process:
         while process.poll() is None and read_attrs(out / "labels.zarr").get("done", 0) <= 1200:
             time.sleep(0.1)

@@ -10,8 +10,8 @@ import pytest
 import scipy.io
 import xarray as xr
 
-from pipeline import InputError, Settings
-from pipeline.emmap import deepmimo, deepmimo_files
+from pipeline import InputError, Settings, load_site, read_plan
+from pipeline.emmap import build, deepmimo_files
 from pipeline.emmap.deepmimo import import_deepmimo
 from pipeline.emmap.fit_layout import fit_area
 
@@ -176,13 +176,47 @@ def test_pickled_arrays_are_refused_and_not_loaded(tmp_path, monkeypatch):
     ("module", "limit", "message"),
     [
         (deepmimo_files, "_MOST_ARRAY_BYTES", "unpacks to more"),
-        (deepmimo, "MOST_SLOTS", "48 links"),
+        (build, "MOST_SLOTS", "48 links"),
     ],
 )
 def test_size_limits(module, limit, message, tmp_path, monkeypatch):
     monkeypatch.setattr(module, limit, 200)
     with pytest.raises(InputError, match=message):
         imported(write(tmp_path / "s"))
+
+
+def test_paths_are_carried_off_the_grid_and_summed_with_their_phases(tmp_path):
+    scene = {"name": "deepmimo", "geometry": str(write(tmp_path / "s"))}
+    site = load_site(Settings(scene=scene))
+    antennas, users = site.rail.xyz([-0.3, 0.9]), site.area.xyz([[1.1, 2.2], [1.2, 2.1], [2.4, 3]])
+    paths = site.world.paths(antennas, users)
+    lengths = np.array([299_792_458 * two_rays(tx, users)["delay"][:, :2] for tx in antennas])
+    assert paths.link.tolist() == np.arange(6).repeat(2).tolist()
+    assert paths.length[::2] == pytest.approx(lengths[..., 0].ravel(), rel=1e-5)
+    assert paths.length[1::2] == pytest.approx(lengths[..., 1].ravel(), rel=5e-3)
+    assert paths.power == pytest.approx((WAVELENGTH / 4 / np.pi / lengths.ravel()) ** 2, rel=1e-2)
+
+
+def test_the_command_line_plans_on_a_scenario(emmap_cli, tmp_path):
+    users = np.array([[0.5 * i, 2 + 0.5 * j, 1.5] for j in range(4) for i in range(12)])
+    folder = write(tmp_path / "Große Halle", [np.array([0.5 * i, 0, 3]) for i in range(12)], users)
+    keys = "scene=deepmimo size=smoke array.antennas=3 users.count=2 labels.users=[2,2]"
+    keys += " labels.count=48 train.steps=20 train.rounds=0 place.baselines=[fixed_array]"
+    keys = [*keys.split(), f"scene.geometry={folder}", f"out={tmp_path / 'out'}"]
+    code, text = emmap_cli("run", *keys)
+    assert code == 0 and "the scenario's own paths" in text
+    plan = read_plan(tmp_path / "out/plan.json")
+    assert plan.rate_bps_hz["map"] == pytest.approx(plan.rate_bps_hz["traced"], rel=0.05)
+    assert load_site(Settings(**plan.config)).rail.length == 5.5
+    assert "no paths between its grid points" in (tmp_path / "out/report.html").read_text()
+    for key, message in [
+        ("scene.area.x=[0,1]", "brings its own area"),
+        ("scene.scale=0.01", "has no shapes"),
+        ("drift=far_clusters", "cannot change"),
+        ("scene.geometry=null", "scene.geometry=FOLDER"),
+    ]:
+        code, text = emmap_cli("build_map", *keys, key)
+        assert code == 1 and message in text
 
 
 def test_a_sionna_trace_through_deepmimos_converter_gives_our_own_map(tiny, tmp_path, monkeypatch):
