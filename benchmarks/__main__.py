@@ -1,39 +1,44 @@
-"""`python -m benchmarks [NAME ...]`: measure, and rewrite those tables of docs/performance.md."""
+"""`python -m benchmarks [NAME ...]`: measure, and rewrite those tables of the docs."""
 
 import argparse
 import inspect
 import re
+import time
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks.tools import Row
+DOCS = Path(__file__).parents[1] / "docs"
+PAGES = {
+    name: page
+    for page in (DOCS / "performance.md", DOCS / "results.md")
+    for name in re.findall(r"<!-- (\w+) -->", page.read_text(encoding="utf-8"))
+}
 
-PAGE = Path(__file__).parents[1] / "docs/performance.md"
 
-
-def write_table(name: str, rows: list[Row]) -> None:
-    """Replace the table that follows the page's `<!-- name -->`."""
-    lines = [("what", "target", "measured"), ("---",) * 3, *rows]
+def write_table(name: str, header: tuple[str, ...], rows: list[tuple[str, ...]]) -> None:
+    """Replace the table that follows a page's `<!-- name -->`."""
+    lines = [header, ("---",) * len(header), *rows]
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    print(table)
-    page = PAGE.read_text(encoding="utf-8")
+    print(table, flush=True)
+    page = PAGES[name].read_text(encoding="utf-8")
     page = re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", lambda found: found[1] + table, page)
-    PAGE.write_text(page, encoding="utf-8")
+    PAGES[name].write_text(page, encoding="utf-8")
 
 
 def main() -> None:
-    names = re.findall(r"<!-- (\w+) -->", PAGE.read_text(encoding="utf-8"))
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(names)}")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(PAGES)}")
     parser.add_argument("--work", type=Path, default=Path("outputs/benchmarks"), help="keeps runs")
     parser.add_argument("--two-rooms", type=Path, help="the XML of ns3sionna's two-room scene")
     options = parser.parse_args()
-    if unknown := set(options.names) - set(names):
+    if unknown := set(options.names) - set(PAGES):
         parser.error(f"there is no benchmark {', '.join(unknown)}")
-    for name in options.names or names:
-        measure = import_module(f"benchmarks.{name}").measure
-        wanted = inspect.signature(measure).parameters
-        write_table(name, measure(**{k: v for k, v in vars(options).items() if k in wanted}))
+    for name in options.names or PAGES:
+        start, module = time.perf_counter(), import_module(f"benchmarks.{name}")
+        wanted = inspect.signature(module.measure).parameters
+        rows = module.measure(**{k: v for k, v in vars(options).items() if k in wanted})
+        print(f"\nBenchmark {name}, in {time.perf_counter() - start:.0f} s:")
+        write_table(name, getattr(module, "HEADER", ("what", "target", "measured")), rows)
 
 
 if __name__ == "__main__":

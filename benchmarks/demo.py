@@ -1,9 +1,8 @@
 """Finished runs for the benchmarks to measure."""
 
-import subprocess
-import sys
 from pathlib import Path
 
+from benchmarks.tools import run_emmap
 from pipeline.commands.config import compose
 from pipeline.commands.freshness import OUTPUTS, flaw
 from pipeline.commands.job import Job
@@ -15,6 +14,5 @@ def demo_job(work: Path, scene: str) -> Job:
     """The scene at `size=demo` in `work/<scene>`, run first if anything is missing or stale."""
     job = Job(compose([f"scene={scene}"]), work / scene)
     if any(flaw(job, verb, job.out) for verb in OUTPUTS):
-        command = [sys.executable, "-m", "pipeline", "run", f"scene={scene}", f"out={job.out}"]
-        subprocess.run(command, check=True)
+        run_emmap("run", f"scene={scene}", f"out={job.out}")
     return job

@@ -1,8 +1,7 @@
-"""Labels on the subway's map: throughput, scaling, the driver's memory, and dask's costs."""
+"""Labels on the subway's map: how two workers scale, and what would limit many."""
 
 import operator
 import pickle
-import shutil
 import tempfile
 import time
 from dataclasses import replace
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.demo import demo_job
-from benchmarks.tools import Row, run_emmap
+from benchmarks.tools import Row
 from pipeline import System, Workers, make_labels
 from pipeline.agent.labels import label_range
 from pipeline.settings.stages import DaskSettings
@@ -24,25 +23,13 @@ def measure(work: Path) -> list[Row]:
     job = demo_job(work, "subway")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        shutil.copytree(job.out / "map.zarr", folder / "map.zarr")
-        usage = {}
-        for count in (10_000, 100_000):
-            shutil.rmtree(folder / "labels.zarr", ignore_errors=True)
-            usage[count] = run_emmap("label", f"labels.count={count}", f"out={folder}")
         one, two = (_rate(job.system, folder / f"{n}.zarr", n) for n in (1, 2))
-        costs = _costs(job.system, LabelStore(folder / "1.zarr", write=True))
-    few, many = usage.values()
+        costs = _costs(job.system, LabelStore(folder / "1.zarr", write=True), 256 / one)
     return [
-        ("10⁵ labels, the whole command", "≤ 600 s", f"{many.seconds:.0f} s"),
         (
             "two workers against one, once started",
             "≥ 1.8×",
             f"{two / one:.2f}× ({two:.0f} and {one:.0f} labels/s)",
-        ),
-        (
-            "the driver's peak memory for 10⁴ and 10⁵ labels",
-            "not growing",
-            f"{few.driver_gb:.3f} and {many.driver_gb:.3f} GB",
         ),
         *costs,
     ]
@@ -62,7 +49,7 @@ def _rate(system: System, path: Path, count: int) -> float:
         return SCALING_LABELS / (time.perf_counter() - start)
 
 
-def _costs(system: System, store: LabelStore) -> list[Row]:
+def _costs(system: System, store: LabelStore, task_s: float) -> list[Row]:
     def seconds(workers: Workers, shared: object, tasks: int) -> float:
         start = time.perf_counter()
         list(workers.map(operator.is_, shared, range(tasks)))
@@ -78,6 +65,7 @@ def _costs(system: System, store: LabelStore) -> list[Row]:
     for _ in range(20):
         store.append(batch)
     write = (time.perf_counter() - start) / 20
+    size = len(pickle.dumps(system))
     return [
         ("dask's cost for a task", "", f"{per_task * 1e3:.1f} ms"),
         ("the driver's cost to write a task's 256 labels", "", f"{write * 1e3:.0f} ms"),
@@ -85,6 +73,12 @@ def _costs(system: System, store: LabelStore) -> list[Row]:
         (
             "sent to each worker once; returned by each task",
             "",
-            f"{len(pickle.dumps(system)) / 1e6:.0f} MB; {len(pickle.dumps(batch)) / 1e3:.0f} kB",
+            f"{size / 1e6:.0f} MB; {len(pickle.dumps(batch)) / 1e3:.0f} kB",
         ),
+        (
+            "by these costs: the workers that one driver can feed",
+            "",
+            f"{task_s / (per_task + write):.0f}, or {256 / (per_task + write):,.0f} labels/s",
+        ),
+        ("by these costs: sending the map to 1,000 workers", "", f"{1e3 * size * per_byte:.0f} s"),
     ]

@@ -28,7 +28,7 @@ def measure(work: Path) -> list[Row]:
             found = list(workers.map(search_on_labels, job.system, tasks))
         shares = 100 * np.array([
             [j.selected(ours).rate / j.selected(best).rate,
-             j.on_map(ours)[0].rate / j.on_map(best)[0].rate]
+             j.map_rate(ours) / j.map_rate(best)]
             for j, ours, (best, _) in zip(judges, plans, found, strict=True)
         ])  # fmt: skip
         traced.append(f"{scene} {interval(shares[:, 0], 1, '%')}")

@@ -14,11 +14,11 @@ from pipeline.commands.config import compose
 from pipeline.commands.job import Job
 from pipeline.emmap.accuracy import gain_errors_db
 from pipeline.emmap.lookup import EMMap
+from pipeline.emmap.paths import decibels
 from pipeline.emmap.site import Site
 
 GENEROUS = {"samples_per_src": 1_000_000, "max_num_paths_per_src": 4_000_000}
 ANTENNAS, USERS, PLACEMENTS = 4, 15, 12
-NO_SIGNAL = 1e-15
 
 
 def measure(work: Path, two_rooms: Path | None = None) -> list[Row]:
@@ -77,9 +77,7 @@ def _on_grid(job: Job) -> str:
     for _ in range(ANTENNAS):
         rail_m, xy = grid_links(emmap, rng, USERS)
         true = sionna.gains(site.rail.xyz(rail_m), site.area.xyz(xy), **GENEROUS)
-        errors += list(
-            10 * np.log10((emmap.path_gain(rail_m, xy)[0] + NO_SIGNAL) / (true + NO_SIGNAL))
-        )
+        errors += list(decibels(emmap.path_gain(rail_m, xy)[0]) - decibels(true))
     return f"{np.mean(np.abs(errors) <= 0.5):.0%} (worst {np.abs(errors).max():.2f} dB)"
 
 
@@ -94,7 +92,7 @@ def _sum_rate(job: Job) -> str:
     # Sixteen antennas on a rail of 3 m, as in two_rooms, are close to the least spacing.
     for placement in Limits.configured(job.site.rail.length, job.settings).random(PLACEMENTS, rng):
         judge = Judge(job.site, job.system, draw_users(job.system.emmap, 10, rng)[None])
-        errors.append(judge.on_map(placement)[0].rate / judge.selected(placement).rate - 1)
+        errors.append(judge.map_rate(placement) / judge.selected(placement).rate - 1)
     return f"{np.mean(np.abs(errors)):.2%} ({np.mean(errors):+.2%})"
 
 

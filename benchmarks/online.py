@@ -1,12 +1,6 @@
-"""The online agent against its targets: `python -m benchmarks.online WORK`.
+"""The online agent against its targets. The finished runs are read, and never written to."""
 
-Intervals are 95%. The runs in WORK are read, and never written to.
-"""
-
-import json
 import shutil
-import subprocess
-import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -17,22 +11,22 @@ from typing import Any
 import numpy as np
 
 from benchmarks.demo import BUILDINGS, demo_job
-from pipeline import Agent, Workers, build_map, load_site, load_surrogate
+from benchmarks.tools import Row, run_emmap
+from pipeline import Agent, Workers, build_map, load_site
 from pipeline.agent.crowd import draw_users
 from pipeline.agent.online.estimation import study
-from pipeline.agent.online.series import draw_tracks, interval, simulate
+from pipeline.agent.online.series import draw_tracks, simulate
 from pipeline.agent.online.truth import Truth
 from pipeline.agent.online.tuning import Lessons, fine_tune, replan
 from pipeline.commands.config import compose
 from pipeline.commands.job import Job, read_metrics
 from pipeline.emmap.drift import drifted
+from pipeline.emmap.paths import decibels
 from pipeline.emmap.update import update_map
+from pipeline.intervals import interval, with_interval
 from pipeline.radio.pilots import receive
-from pipeline.report.estimation import with_interval
 from pipeline.settings.stages import DaskSettings
 from scenes.building import Change
-
-Row = tuple[str, str, str]  # what, target, measured
 
 DRIFTS = {
     "stochastic": "far_clusters",
@@ -56,15 +50,14 @@ def measure(work: Path) -> list[Row]:
     ]
 
 
-def timings(work: Path, tuned: dict[str, dict[str, Any]] | None = None) -> list[Row]:
+def timings(work: Path, tuned: dict[str, dict[str, Any]]) -> list[Row]:
     """Wall-clock times, which need a quiet machine."""
-    tuned = tuned or {scene: finetuned(work, scene) for scene in DRIFTS}
     seconds = "; ".join(
         f"{scene} {figures['tuning_seconds']:.0f} s ({figures['seconds']:.0f} s)"
         for scene, figures in tuned.items()
     )
     job, rng, times = demo_job(work, "subway"), np.random.default_rng(0), []
-    agent = Agent(job.system, load_surrogate(job.out / "surrogate.keras"))
+    agent = Agent(job.system, job.surrogate)
     for _ in range(5):
         users = draw_users(job.system.emmap, job.settings.users.count, rng)
         rail_m = np.sort(rng.uniform(0, job.site.rail.length, job.settings.array.antennas))
@@ -90,16 +83,13 @@ def finetuned(work: Path, scene: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(shutil.copytree(demo_job(work, scene).out, Path(scratch) / scene))
         keys = f"scene={scene}", f"drift={DRIFTS[scene]}", f"out={out}"
-        subprocess.run([sys.executable, "-m", "pipeline", "finetune", *keys], check=True)
+        run_emmap("finetune", *keys)
         return read_metrics(out)["finetune"]
 
 
 def tuning(work: Path, tuned: dict[str, dict[str, Any]]) -> list[Row]:
     job = changed_job(work, "stochastic")
-    original, after = (
-        load_surrogate(job.out / "surrogate.keras"),
-        drifted(job.site, job.given.drift),
-    )
+    original, after = job.surrogate, drifted(job.site, job.given.drift)
     repeats = [tuned["stochastic"]]
     for seed in 1, 2:
         system = replace(job.system, settings=replace(job.settings, seed=seed))
@@ -133,7 +123,7 @@ def estimation(work: Path, scene: str) -> Row:
 
 def tracking(work: Path, scene: str) -> list[Row]:
     job = changed_job(work, scene)
-    surrogate = load_surrogate(job.out / "surrogate.keras")
+    surrogate = job.surrogate
     users = draw_tracks(job.site, job.system, surrogate.card["scope"])
     figures = simulate(job.site, job.system, surrogate, users).figures()
     gain = {name: with_interval(value, "+.1f") for name, value in figures["gain_over"].items()}
@@ -168,7 +158,7 @@ def updating(work: Path, scene: str, local: Change | None = None) -> Row:
         clock.append(time.process_time())
         rebuilt = build_map(after, full, settings, HERE)
         clock.append(time.process_time())
-    gains = [10 * np.log10(m.table["power"].sum(axis=-1) + 1e-15) for m in (updated, rebuilt)]
+    gains = [decibels(m.table["power"].sum(axis=-1)) for m in (updated, rebuilt)]
     error, count = np.abs(np.subtract(*gains)), updated.attrs["update"]
     return (
         f"Map update against a full rebuild, {'a column moves' if local else DRIFTS[scene]}",
@@ -186,7 +176,3 @@ def changed_job(work: Path, scene: str) -> Job:
 def _removed(figures: dict[str, Any]) -> float:
     before = figures["rmse_before"]
     return (before - figures["rmse_after"]) / (before - figures["rmse_no_drift"])
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(Path(sys.argv[1])), indent=2, ensure_ascii=False))

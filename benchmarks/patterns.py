@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
+from benchmarks.tools import Row, interval
 from pipeline.radio.couplers import CouplerShape
 from pipeline.radio.dictionary import Dictionary, make_dictionary, rotations
 from pipeline.radio.layouts.ensemble import Ensemble, draw_ensemble
@@ -16,8 +17,7 @@ _REFERENCES = Path(__file__).parents[1] / "tests/pipeline/radio/data"
 _HELD_OUT_SEED = 1  # The search for layouts uses seed 0.
 
 
-def measure(halls: int = 60) -> list[tuple[str, str, str]]:
-    """Rows of (what, target, measured)."""
+def measure(halls: int = 60) -> list[Row]:
     rows = [
         (f"gain against NEC2, top 10 dB, {what}", "≤ 0.5 dB", f"{_nec2_error_db(name):.2f} dB")
         for what, name in [
@@ -30,12 +30,13 @@ def measure(halls: int = 60) -> list[tuple[str, str, str]]:
     ours = rates(default, ensemble)
     rows.append((f"rate of the default, {halls} held-out halls", "", f"{ours.mean():.1f} bit/s/Hz"))
     rivals = {kind: make_dictionary(kind) for kind in ("rotations", "omni", "tr38901")}
-    rivals["rotations of its own strongest beam"] = _strongest_beam_rotated(default)
+    beam, peak = default.strongest_beam()
+    own = rotations("rotations", beam, len(default)).rotated(-peak)
+    rivals["rotations of its own strongest beam"] = own
     for name, rival in rivals.items():
         gain = ours - rates(rival, ensemble)
-        error = gain.std(ddof=1) / np.sqrt(halls)
         target = "> 0" if name in ("rotations", "omni") else ""
-        rows.append((f"gain over {name}", target, f"{gain.mean():+.2f} ± {error:.2f} bit/s/Hz"))
+        rows.append((f"gain over {name}", target, interval(gain, 2, " bit/s/Hz")))
     return rows
 
 
@@ -53,13 +54,6 @@ def rates(
     return np.array(result)
 
 
-def _strongest_beam_rotated(dictionary: Dictionary) -> Dictionary:
-    horizon = np.abs(dictionary.table[90])
-    azimuth, pattern = np.unravel_index(horizon.argmax(), horizon.shape)
-    turned = rotations("rotations", dictionary.shapes[pattern], len(dictionary))
-    return turned.rotated(-np.radians(azimuth))
-
-
 def _nec2_error_db(name: str) -> float:
     reference = json.loads((_REFERENCES / name).read_text(encoding="utf-8"))
     azimuth, errors = np.radians(reference["azimuth_deg"]), []
@@ -68,8 +62,3 @@ def _nec2_error_db(name: str) -> float:
         ours = 20 * np.log10(np.abs(shape.field(azimuth, np.radians(case["zenith_deg"]))))
         errors.append(np.abs(ours - gain)[gain >= gain.max() - 10].max())
     return max(errors)
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(" | ".join(row))

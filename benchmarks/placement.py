@@ -41,8 +41,8 @@ def _measure_scene(job: Job) -> list[Row]:
         for name, verdict in (verdicts | {"surrogate": judge.selected(placement)}).items():
             found[name].append(verdict.rate)
         found["predicted"].append(problem.objective(surrogate).rates(placement[None])[0])
-        found["map"].append(judge.on_map(placement)[0].rate)
-        found["analytic map"].append(judge.on_map(verdicts["analytic"].placement)[0].rate)
+        found["map"].append(judge.map_rate(placement))
+        found["analytic map"].append(judge.map_rate(verdicts["analytic"].placement))
     rates = {name: np.array(values) for name, values in found.items()}
     own, scores = rates["surrogate"], read_metrics(job.out)["train"]
     best = max(BASELINES, key=lambda name: rates[name].mean())

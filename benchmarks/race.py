@@ -2,7 +2,6 @@
 
 import shutil
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,8 +13,8 @@ from benchmarks.tools import Row, interval, run_emmap
 from pipeline.agent.judge import Judge
 from pipeline.agent.nested import nested_steps
 from pipeline.agent.placing import Problem
-from pipeline.agent.search import search_steps
-from pipeline.agent.system import Placement
+from pipeline.agent.search import propose
+from pipeline.agent.studies.measure import timed
 from pipeline.commands.config import compose
 from pipeline.commands.job import Job
 from train.surrogate import Surrogate
@@ -37,6 +36,7 @@ def measure(work: Path) -> list[Row]:
         cases = [unseen(job, number) for number in range(USER_SETS)]
         rows.append((f"{scene}, our selector inside", "≥ 20×", _races(job, cases)))
         rows.append((f"{scene}, a new plan in a running process", "≤ 2 s", _plans(job, cases)))
+        rows.append((f"{scene}, where the surrogate's first round goes", "", _profile(job, cases)))
 
     job = Job(compose(SMALL), work / "small")
     shutil.copytree(work / "subway/map.zarr", job.out / "map.zarr", dirs_exist_ok=True)
@@ -59,6 +59,20 @@ def _plans(job: Job, cases: list[tuple[Problem, Judge]]) -> str:
     return f"{interval(seconds[1:], 2, ' s')}, at most {max(seconds[1:]):.2f} s"
 
 
+def _profile(job: Job, cases: list[tuple[Problem, Judge]]) -> str:
+    rng, seconds = np.random.default_rng(0), np.zeros(3)
+    for problem, _ in cases:
+        fresh, start = replace(problem), problem.limits.random(1, rng)
+        clock = [time.perf_counter()]
+        objective = fresh.objective(job.surrogate)
+        clock.append(time.perf_counter())
+        proposals = propose(fresh.table, fresh.limits, start, rng, everyone=True)[0]
+        clock.append(time.perf_counter())
+        objective.rates(np.vstack([start, proposals]))
+        seconds += np.diff([*clock, time.perf_counter()])
+    return "look-up {:.0%}, proposals {:.0%}, network {:.0%}".format(*seconds / seconds.sum())
+
+
 def _races(job: Job, cases: list[tuple[Problem, Judge]]) -> str:
     surrogate = job.surrogate
     _race(*cases[0], surrogate, seed=len(cases))  # both sides load their kernels
@@ -74,18 +88,10 @@ def _race(problem: Problem, judge: Judge, surrogate: Surrogate, seed: int) -> tu
     rng = np.random.default_rng(seed)
     start = problem.limits.random(1, rng)[0]
 
-    def agent() -> Iterator[Placement]:
-        fresh = replace(problem)  # so that its look-up of the map is on the clock
-        steps = search_steps(
-            fresh.objective(surrogate), fresh.table, fresh.limits, start[None], rng, 24
-        )
-        yield from (population.best for population in steps)
-
-    def rate(placement: Placement) -> float:
-        return judge.on_map(placement)[0].rate
-
-    ours = _timed(agent())
-    theirs = _timed(nested_steps(problem.system, problem.user_sets, problem.limits, start, seed))
+    # A copy of the problem, so that its look-up of the map is on the clock.
+    ours = timed(replace(problem).steps_by_surrogate(surrogate, start, rng))
+    rate = judge.map_rate
+    theirs = timed(nested_steps(problem.system, problem.user_sets, problem.limits, start, seed))
     if not theirs:  # the rival found no step uphill, so there is no goal; try another start
         return _race(problem, judge, surrogate, seed + 1000)
     goal = rate(start) + 0.95 * (rate(theirs[-1][1]) - rate(start))
@@ -97,8 +103,3 @@ def _race(problem: Problem, judge: Judge, surrogate: Surrogate, seed: int) -> tu
         for trace in (ours, theirs)
     )
     return first, second
-
-
-def _timed(steps: Iterator[Placement]) -> list[tuple[float, Placement]]:
-    start = time.perf_counter()
-    return [(time.perf_counter() - start, placement) for placement in steps]

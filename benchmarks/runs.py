@@ -4,6 +4,7 @@ import os
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 from benchmarks.tools import Row, Usage, run_emmap
@@ -20,21 +21,28 @@ def measure(work: Path) -> list[Row]:
         warm = _fresh(work / "smoke", "size=smoke")
     demo = _fresh(work / "subway", "scene=subway")
     metrics = read_metrics(work / "subway")
-    stages = ", ".join(
-        f"{verb} {metrics[verb]['seconds']:.0f} s" for verb in metrics if verb != "run"
-    )
-    rates, baselines = metrics["optimize"]["rate_bps_hz"], metrics["optimize"]["baselines"]
     return [
         ("`--help`", "≤ 1 s", f"{run_emmap('--help').seconds:.2f} s"),
-        ("`size=smoke`", "≤ 60 s, ≤ 4 GB", _shown(warm)),
-        ("`size=smoke`, the first run on a machine, which compiles", "", _shown(cold)),
-        ("`size=demo`", "≤ 300 s, ≤ 4 GB", f"{_shown(demo)} ({stages})"),
-        (
-            "its `traced` rate, and `fixed_array`'s",
-            "higher",
-            f"{rates['traced']:.1f} and {baselines['fixed_array']:.1f} bit/s/Hz",
-        ),
+        ("`size=smoke`", "≤ 60 s, ≤ 4 GB", shown(warm)),
+        ("`size=smoke`, the first run on a machine, which compiles", "", shown(cold)),
+        ("`size=demo`", "≤ 300 s, ≤ 4 GB", f"{shown(demo)} ({stages(metrics)})"),
+        outcome(metrics),
     ]
+
+
+def stages(metrics: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{verb} {metrics[verb]['seconds']:.0f} s" for verb in metrics if verb != "run"
+    )
+
+
+def outcome(metrics: dict[str, Any]) -> Row:
+    rates, baselines = metrics["optimize"]["rate_bps_hz"], metrics["optimize"]["baselines"]
+    return (
+        "its `traced` rate, and `fixed_array`'s",
+        "higher",
+        f"{rates['traced']:.1f} and {baselines['fixed_array']:.1f} bit/s/Hz",
+    )
 
 
 def _fresh(out: Path, *overrides: str) -> Usage:
@@ -42,5 +50,5 @@ def _fresh(out: Path, *overrides: str) -> Usage:
     return run_emmap("run", *overrides, f"out={out}")
 
 
-def _shown(usage: Usage) -> str:
-    return f"{usage.seconds:.0f} s, {usage.total_gb:.1f} GB"
+def shown(usage: Usage) -> str:
+    return f"{usage.seconds:,.0f} s, {usage.total_gb:.1f} GB"

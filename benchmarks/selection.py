@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Complex
 from threadpoolctl import threadpool_limits
 
+from benchmarks.tools import Row
 from pipeline.radio.dictionary import make_dictionary
 from pipeline.radio.relaxation import relax
 from pipeline.radio.selection import (
@@ -19,7 +20,6 @@ from pipeline.radio.selection import (
 )
 from pipeline.radio.triangular import as_planes
 
-Row = tuple[str, str, str]
 Problem = Complex[np.ndarray, "draw antenna pattern user"]
 
 PAPER_SIZE = (32, 16, 14, 10)
@@ -157,8 +157,3 @@ def measure() -> list[Row]:
     """Rows of (what, target, measured), on one core."""
     with threadpool_limits(1):
         return against_cvxpy() + at_paper_size() + against_exhaustive_search() + arithmetic()
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(" | ".join(row))

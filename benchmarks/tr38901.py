@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from benchmarks.demo import demo_job
 from benchmarks.map_accuracy import length_spread
 from benchmarks.tools import Row
+from pipeline.report.figures import BLUE, VERMILION
 from pipeline.settings.kinds import SPEED_OF_LIGHT
 
 PICTURE = Path(__file__).parents[1] / "docs/images/tr38901.png"
 GHZ = 28.0
-CASES = {"line of sight": "#0072B2", "blocked": "#D55E00"}
+CASES = {"line of sight": BLUE, "blocked": VERMILION}
 
 
 def standard_loss_db(scene: str, case: str, metres: np.ndarray) -> np.ndarray:
