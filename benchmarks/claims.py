@@ -45,7 +45,7 @@ def convergence(work: Path) -> Iterator[Row]:
             "the agent reaches 95% 20 times sooner (32.4 s against 10.9 min)",
             f"the mean curve reaches 95% of its own {what}, refreshed",
             f"agent {times['surrogate']:g} s ({times['tuned']:g} s with tuning), `nested` "
-            f"{times['nested']:g} s: {ratio:.0f}×, **{verdict}**",
+            f"{times['nested']:g} s: {ratio:.1f}×, **{verdict}**",
         )
 
 
