@@ -10,26 +10,28 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.demo import demo_job
-from benchmarks.tools import Row
+from benchmarks.tools import Row, interval
 from pipeline import System, Workers, make_labels
 from pipeline.agent.labels import label_range
 from pipeline.settings.stages import DaskSettings
 from store import LabelStore
 
-SCALING_LABELS = 4096
+SCALING_LABELS, TURNS = 4096, 4  # one worker and two take turns, since the machine's pace wanders
 
 
 def measure(work: Path) -> list[Row]:
     job = demo_job(work, "subway")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        one, two = (_rate(job.system, folder / f"{n}.zarr", n) for n in (1, 2))
-        costs = _costs(job.system, LabelStore(folder / "1.zarr", write=True), 256 / one)
+        one, two = np.transpose(
+            [[_rate(job.system, folder / f"{n}-{i}.zarr", n) for n in (1, 2)] for i in range(TURNS)]
+        )
+        costs = _costs(job.system, LabelStore(folder / "1-0.zarr", write=True), 256 / one.mean())
     return [
         (
             "two workers against one, once started",
             "≥ 1.8×",
-            f"{two / one:.2f}× ({two:.0f} and {one:.0f} labels/s)",
+            f"{interval(two / one, 2, '×')} ({two.mean():.0f} and {one.mean():.0f} labels/s)",
         ),
         *costs,
     ]

@@ -4,30 +4,25 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from filelock import FileLock
 
 from pipeline.agent.studies.measure import Contest
-from pipeline.agent.studies.sector import check_sector
 from pipeline.agent.studies.study import Study, read_study
 from pipeline.agent.studies.trial import trial_seeds
 from pipeline.agent.system import System
 from pipeline.commands.build_map import build_map
-from pipeline.commands.freshness import OUTPUTS
 from pipeline.commands.job import Job, read_metrics
 from pipeline.commands.label import label
-from pipeline.commands.optimize import check_plan
-from pipeline.commands.study_points import find_study, point_settings
-from pipeline.commands.train import check_labels, train
-from pipeline.commands.update_map import check_drift
-from pipeline.emmap.build import check_site
+from pipeline.commands.study_points import find_study, point_jobs
+from pipeline.commands.train import train
 from pipeline.errors import InputError
 from pipeline.files import write_text
 from pipeline.progress import progress
 from pipeline.provenance import versions
 from pipeline.report.study import Findings, save_figure
-from pipeline.settings import Settings
 from pipeline.settings.online import DriftSettings
 
 
@@ -37,11 +32,9 @@ def experiment(job: Job) -> None:
     png, pdf, means, each = (
         job.out / f"{name}{end}" for end in (".png", ".pdf", ".csv", "_seeds.csv")
     )
-    points = [_point(job, study, settings) for settings in point_settings(study, path)]
-    _check(points)
-    studies = read_metrics(job.out).get("experiment", {}).get("studies", {})
+    points = point_jobs(job, study, path)
     for file in png, pdf, means, each:
-        if file.exists() and name not in studies:
+        if file.exists() and name not in _recorded(job):
             raise InputError(f"The study would replace your own {file}. Choose another out.")
 
     methods, count = list(study.methods.values()), job.given.experiment.seeds or study.seeds
@@ -56,35 +49,19 @@ def experiment(job: Job) -> None:
     by_point = np.moveaxis(np.reshape(rates, (len(points), count, -1)), 1, -1)
     findings = Findings(study, by_point.reshape(len(study.cases), -1, len(methods), count))
 
+    # The record comes first: it marks the files as ours, even if writing them is cut short.
+    made_from = {"study": study.model_dump(), "overrides": job.overrides, "versions": versions()}
+    figures = {"name": name, "seeds": count, "rate_bps_hz": findings.rates.mean(axis=-1).round(4)}
+    job.record("experiment", figures | {"studies": _recorded(job) | {name: made_from}}, start)
     write_text(means, findings.means_csv())
     write_text(each, findings.seeds_csv())
     save_figure(findings, png, pdf)
-    made_from = {"study": study.model_dump(), "overrides": job.overrides, "versions": versions()}
-    job.record(
-        "experiment", {"name": name, "seeds": count, "studies": studies | {name: made_from}}, start
-    )
     print(f"\n{findings.summary()}\nFigure:  {png}\nNumbers: {means}")
 
 
-def _point(job: Job, study: Study, settings: Settings) -> Job:
-    """Points with the same map, and surrogate if any, have the same folder."""
-    stages = (job.sweep or job.out) / "stages"
-    point = job.sibling(settings, stages)
-    key = OUTPUTS["train" if study.learns else "build_map"].wanted(point)
-    point = job.sibling(settings, stages / f"{settings.scene.name}-{key}")
-    check_drift(point)
-    check_plan(point)
-    check_sector(point.site.rail, point.site.area, point.settings)
-    if study.learns:
-        check_labels(point)
-    return point
-
-
-def _check(points: list[Job]) -> None:
-    for point in {point.out: point for point in points}.values():
-        check_site(point.site, point.settings)
-    if len({repr(p.settings) for p in points}) < len({repr(p.given) for p in points}):
-        raise InputError("users.file sets users.count, which the study varies. Leave one out.")
+def _recorded(job: Job) -> dict[str, Any]:
+    """The studies that have written into this folder."""
+    return read_metrics(job.out).get("experiment", {}).get("studies", {})
 
 
 def _contests(study: Study, points: list[Job]) -> Iterator[Contest]:

@@ -1,4 +1,4 @@
-"""From `name=` to a study, and to the settings at each of its points."""
+"""From `name=` to a study, and to a checked job for each of its points."""
 
 import difflib
 from pathlib import Path
@@ -6,8 +6,15 @@ from typing import Any
 
 from hydra.errors import HydraException
 
+from pipeline.agent.studies.sector import check_sector
 from pipeline.agent.studies.study import Study
 from pipeline.commands import config
+from pipeline.commands.freshness import OUTPUTS
+from pipeline.commands.job import Job
+from pipeline.commands.optimize import check_plan
+from pipeline.commands.train import check_labels
+from pipeline.commands.update_map import check_drift
+from pipeline.emmap.build import check_site
 from pipeline.errors import InputError
 from pipeline.settings import Settings
 
@@ -31,8 +38,35 @@ def find_study(name: str | None) -> Path:
     raise InputError(f"{cause}Give name=FILE.yaml, or one of: name={', '.join(known)}.")
 
 
-def point_settings(study: Study, path: Path) -> list[Settings]:
-    """For each case, each swept value. What was typed wins over the study's own `settings`."""
+def point_jobs(job: Job, study: Study, path: Path) -> list[Job]:
+    """For each case, each swept value. What a late point would refuse is refused here."""
+    points = [_point(job, study, settings) for settings in _settings(study, path)]
+    for point in {point.out: point for point in points}.values():
+        check_site(point.site, point.settings)
+    if len({repr(point.settings) for point in points}) < len(points):
+        raise InputError(
+            f"Two points of {path} come to the same settings. Remove the repeated value, or the "
+            "key that overrides it, as users.file sets users.count."
+        )
+    return points
+
+
+def _point(job: Job, study: Study, settings: Settings) -> Job:
+    """Points with the same map, and surrogate if any, have the same folder."""
+    stages = (job.sweep or job.out) / "stages"
+    point = job.sibling(settings, stages)
+    key = OUTPUTS["train" if study.learns else "build_map"].wanted(point)
+    point = job.sibling(settings, stages / f"{settings.scene.name}-{key}")
+    check_drift(point)
+    check_plan(point)
+    check_sector(point.site.rail, point.site.area, point.settings)
+    if study.learns:
+        check_labels(point)
+    return point
+
+
+def _settings(study: Study, path: Path) -> list[Settings]:
+    """What was typed wins over the study's own `settings`."""
     typed = {o.partition("=")[0].lstrip("+~"): o for o in config.typed_overrides()}
     swept = [{}] if study.timed else [{study.x.key: value} for value in study.x.values]
     points = [case | x for case in study.cases.values() for x in swept]

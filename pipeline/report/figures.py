@@ -22,6 +22,7 @@ _STYLE = {
     "axes.axisbelow": True,
     "grid.color": "0.9",
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse the default Type 3 fonts
     "svg.fonttype": "none",  # the browser sets the text, in any script
     "svg.hashsalt": "emmap",  # the same figure gives the same bytes
     "text.parse_math": False,  # a $ in a user's text is a $

@@ -11,6 +11,13 @@ from pipeline.settings import Settings
 GROUPS = {"scene.name": "scene", "dictionary.kind": "dictionary"}  # keys with a shorter name
 # Where the work ran, and the settings of the online verbs, do not shape a plan.
 _UNRELATED = ("dask.", "drift.", "estimate.", "finetune.", "track.")
+_UNITS = {
+    "Hz": ("frequency", "bandwidth"),
+    "dBm": ("_dbm",),
+    "dB": ("_db",),
+    "degrees": ("_deg",),
+    "m": (".step", ".height", ".min_spacing", ".max_travel", ".length", ".spread"),
+}
 
 
 def flat_settings(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -22,6 +29,11 @@ def flat_settings(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]
         elif not key.startswith(_UNRELATED):
             flat[GROUPS.get(key, key)] = value
     return flat
+
+
+def with_unit(key: str) -> str:
+    """A key as the label of an axis."""
+    return next((f"{key} ({unit})" for unit, ends in _UNITS.items() if key.endswith(ends)), key)
 
 
 def as_typed(value: Any) -> str:

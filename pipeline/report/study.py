@@ -17,7 +17,7 @@ from pipeline.files import replacing
 from pipeline.intervals import half_width
 from pipeline.report.csv_text import Cell, csv_text
 from pipeline.report.figures import PALETTE, house_style
-from pipeline.report.recipe import as_typed
+from pipeline.report.recipe import as_typed, with_unit
 
 Rates = Float[np.ndarray, "case x method seed"]  # bit/s/Hz
 
@@ -121,7 +121,8 @@ def _draw(ax: Axes, study: Study, values: Rates, ylabel: str) -> None:
     if not numbers or points == 1:
         ax.set_xticks(range(points), [as_typed(value)[-24:] for value in study.x.values])
         ax.set_xlim(-0.5, points - 0.5)
-    ax.set(xlabel=study.x.label or ("time (s)" if study.timed else study.x.key), ylabel=ylabel)
+    xlabel = study.x.label or ("time (s)" if study.timed else with_unit(study.x.key))
+    ax.set(xlabel=xlabel, ylabel=ylabel)
     if study.timed and points > 1:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")

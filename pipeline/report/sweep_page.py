@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pipeline.report.figures import PALETTE, house_style, svg_uri
+from pipeline.report.recipe import with_unit
 from pipeline.report.sweep import Sweep
 from pipeline.report.templating import render
 
@@ -17,13 +18,6 @@ Curves = dict[str, list[tuple[Any, float]]]  # by label: a key's values, each wi
 _RIVALS = ("even_spread", "fixed_array")
 _MOST_CHARTS, _MOST_UNNAMED_KEYS = 6, 3
 _MOST_LABELS, _LONGEST_LABEL = 12, 44
-_UNITS = {
-    "Hz": ("frequency", "bandwidth"),
-    "dBm": ("_dbm",),
-    "dB": ("_db",),
-    "degrees": ("_deg",),
-    "m": (".step", ".height", ".min_spacing", ".max_travel", ".length", ".spread"),
-}
 
 
 def sweep_page(sweep: Sweep) -> str:
@@ -77,9 +71,8 @@ def _chart(key: str, curves: Curves) -> str:
             ax.plot(xs, rates, **look)
         else:  # names have no order to join, and read best across
             ax.plot(rates, [values.index(x) for x in xs], linestyle="none", **look)
-    unit = next((f" ({unit})" for unit, ends in _UNITS.items() if key.endswith(ends)), "")
     if numeric:
-        ax.set(xlabel=key + unit, ylabel="sum rate (bit/s/Hz)")
+        ax.set(xlabel=with_unit(key), ylabel="sum rate (bit/s/Hz)")
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=all(x % 1 == 0 for x in values)))
     else:
         ax.set(xlabel="sum rate (bit/s/Hz)", ylabel=key, ylim=(len(values) - 0.5, -0.5))

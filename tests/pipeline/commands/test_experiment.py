@@ -13,7 +13,10 @@ from pipeline.agent.studies.study import read_study
 from pipeline.commands import experiment
 from pipeline.commands.config import CONF
 
-BUILT_IN = sorted(path.stem for path in Path(CONF).glob("experiment/*.yaml"))
+SHIPPED = {path.stem: path.read_text() for path in sorted(Path(CONF).glob("experiment/*.yaml"))}
+SHIPPED["manual"] = (
+    Path(CONF, "../docs/studies.md").read_text().split("```")[3].removeprefix("yaml")
+)
 SMALL = "size=smoke", "array.antennas=2", "users.count=2", "scene.area.y=[0,3]"
 STUDY = """\
 title: Costs $5 <b>
@@ -82,15 +85,20 @@ def test_parallel_jobs_find_studies_and_scenes_in_the_user_s_config_folder(tmp_p
     assert len(list(tmp_path.glob("o/stages/*/map.zarr"))) == 1
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
-def test_every_built_in_study_passes_its_checks(name, emmap_cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", SHIPPED)
+def test_every_shipped_study_passes_its_checks(name, emmap_cli, tmp_path, monkeypatch):
+    class Checked(Exception):
+        pass
+
     def stop(study, points):
-        raise StopAsyncIteration(points)
+        raise Checked(points)
 
     monkeypatch.setattr(experiment, "_contests", stop)
-    with pytest.raises(StopAsyncIteration) as stopped:
-        emmap_cli("experiment", f"name={name}", f"out={tmp_path}")
-    study, points = read_study(Path(CONF, f"experiment/{name}.yaml")), stopped.value.args[0]
+    monkeypatch.chdir(tmp_path)
+    Path(f"{name}.yaml").write_text(SHIPPED[name])
+    with pytest.raises(Checked) as stopped:
+        emmap_cli("experiment", f"name={name}")
+    study, points = read_study(Path(f"{name}.yaml")), stopped.value.args[0]
     count = len(study.cases) * (1 if study.timed else len(study.x.values))
     assert len({repr(point.settings) for point in points}) == count
 
@@ -118,6 +126,7 @@ def test_every_built_in_study_passes_its_checks(name, emmap_cli, tmp_path, monke
         ("[30, 40]", "[30, 999]", "", "radio.tx_power_dbm=999 is not allowed"),
         ("[30, 40]", "[30, '${oc.env:HOME}']", "", "=${oc.env:HOME} is not allowed"),
         ("[30, 40]", "[30, {a: 1}]", "", "x.values"),
+        ("[30, 40]", "[30, 30.0]", "", "the same settings"),
         ("[30, 40]", "[]", "", "x.values"),
         ("[20, 24]", "[0, 1e6]", "", "limit"),
         ("key: radio.tx_power_dbm", "key: time", "", "choose methods from surrogate"),
