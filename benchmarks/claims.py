@@ -52,7 +52,13 @@ def convergence(work: Path) -> Iterator[Row]:
 def areas(work: Path) -> Iterator[Row]:
     for name, rival, who, small, large in [
         ("area_length", "broadside_array", "the fixed antenna", "Sx = 5 m", "Sx = 10 m"),
-        ("area_depth", "broadside_translatable", "the translatable one", "Sy = 8 m", "Sy = 15 m"),
+        (
+            "area_depth",
+            "broadside_translatable",
+            "the translatable antenna",
+            "Sy = 8 m",
+            "Sy = 15 m",
+        ),
     ]:
         rates = read_rates(work, name)
         leads = [
@@ -69,9 +75,9 @@ def areas(work: Path) -> Iterator[Row]:
             above(min(leads, key=lambda lead: lead.mean() - half_width(lead)), 0),
         )
         growth = f"from {small} to {large} at 10 dBm"
-        yield "their rate hardly changes", f"it loses under 5% {growth}", below(ours, LARGE)
+        yield "flexible couplers hardly suffer", f"they lose under 5% {growth}", below(ours, LARGE)
         yield f"{who} degrades", "it loses over 5% there", above(theirs, LARGE)
-        yield "they are less sensitive", "it loses more than they do", above(theirs - ours, 0)
+        yield "flexible couplers suffer less", f"{who} loses more there", above(theirs - ours, 0)
 
 
 def user_angle(work: Path) -> Iterator[Row]:
