@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.tools import Row, run_emmap
+from pipeline.agent.online.measured import users_of
 from pipeline.commands.job import Job, read_metrics
 from store import LabelStore
 
@@ -44,10 +45,9 @@ def measure(work: Path) -> list[Row]:
 def _label_noise(job: Job) -> float:
     """From solving 400 labels again with other draws."""
     system, labels = job.system, LabelStore(job.out / "labels.zarr").read_all()
-    rng, differences = np.random.default_rng(0), []
+    rng, users, differences = np.random.default_rng(0), users_of(labels), []
     for i in range(0, len(labels["rate"]), len(labels["rate"]) // 400):
-        users = labels["users_xy"][i][~np.isnan(labels["users_xy"][i, :, 0])]
-        clusters = system.emmap.clusters(labels["positions"][i], users)
+        clusters = system.emmap.clusters(labels["positions"][i], users[i])
         again = system.solve(clusters, system.snr(labels["tx_power_dbm"][i]), rng)
         differences.append(again.rate - labels["rate"][i])
     return float(np.std(differences) / np.sqrt(2))

@@ -1,24 +1,22 @@
 """The subway at `size=paper`, from an empty folder."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.runs import outcome, shown, stages
-from benchmarks.tools import Row, run_emmap
+from benchmarks.runs import outcome, stages
+from benchmarks.tools import Row, run_afresh
 from pipeline.commands.job import read_metrics
 from store.format import read_attrs
 
 
 def measure(work: Path) -> list[Row]:
     out, samples = work / "paper", []
-    shutil.rmtree(out, ignore_errors=True)
 
     def watch(driver_gb: float) -> None:
         samples.append((read_attrs(out / "labels.zarr").get("done", 0), driver_gb))
 
-    usage = run_emmap("run", "size=paper", f"out={out}", watch=watch)
+    usage = run_afresh(out, "run", "size=paper", watch=watch)
     metrics, (done, driver_gb) = read_metrics(out), np.transpose(samples)
     early, late = (
         np.median(driver_gb[(count - 4000 < done) & (done < count)]) for count in (10**4, 10**5)
@@ -26,7 +24,7 @@ def measure(work: Path) -> list[Row]:
     built, scores = metrics["build_map"], metrics["train"]
     error = built["off_grid_error_db"]
     return [
-        ("`emmap run size=paper`", "≤ 2,700 s", f"{shown(usage)} ({stages(metrics)})"),
+        ("`emmap run size=paper`", "≤ 2,700 s", f"{usage} ({stages(metrics)})"),
         ("its 10⁵ labels", "≤ 600 s", f"{metrics['label']['seconds']:.0f} s"),
         (
             "the driver's memory at 10⁴ and at 10⁵ labels",

@@ -1,13 +1,12 @@
 """Whole runs from an empty folder: time and memory."""
 
 import os
-import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks.tools import Row, Usage, run_emmap
+from benchmarks.tools import Row, run_afresh, run_emmap
 from pipeline.commands.job import read_metrics
 
 
@@ -17,15 +16,15 @@ def measure(work: Path) -> list[Row]:
         tempfile.TemporaryDirectory() as home,
         patch.dict(os.environ, HOME=home, NUMBA_CACHE_DIR=home),
     ):
-        cold = _fresh(work / "smoke", "size=smoke")
-        warm = _fresh(work / "smoke", "size=smoke")
-    demo = _fresh(work / "subway", "scene=subway")
+        cold = run_afresh(work / "smoke", "run", "size=smoke")
+        warm = run_afresh(work / "smoke", "run", "size=smoke")
+    demo = run_afresh(work / "subway", "run", "scene=subway")
     metrics = read_metrics(work / "subway")
     return [
         ("`--help`", "≤ 1 s", f"{run_emmap('--help').seconds:.2f} s"),
-        ("`size=smoke`", "≤ 60 s, ≤ 4 GB", shown(warm)),
-        ("`size=smoke`, the first run on a machine, which compiles", "", shown(cold)),
-        ("`size=demo`", "≤ 300 s, ≤ 4 GB", f"{shown(demo)} ({stages(metrics)})"),
+        ("`size=smoke`", "≤ 60 s, ≤ 4 GB", str(warm)),
+        ("`size=smoke`, the first run on a machine, which compiles", "", str(cold)),
+        ("`size=demo`", "≤ 300 s, ≤ 4 GB", f"{demo} ({stages(metrics)})"),
         outcome(metrics),
     ]
 
@@ -43,12 +42,3 @@ def outcome(metrics: dict[str, Any]) -> Row:
         "higher",
         f"{rates['traced']:.1f} and {baselines['fixed_array']:.1f} bit/s/Hz",
     )
-
-
-def _fresh(out: Path, *overrides: str) -> Usage:
-    shutil.rmtree(out, ignore_errors=True)
-    return run_emmap("run", *overrides, f"out={out}")
-
-
-def shown(usage: Usage) -> str:
-    return f"{usage.seconds:,.0f} s, {usage.total_gb:.1f} GB"

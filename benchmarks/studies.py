@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.runs import shown
-from benchmarks.tools import Row, run_emmap
+from benchmarks.tools import Row, run_afresh
 
 NAMES = ("convergence", "area_length", "area_depth", "user_angle", "coverage_angle", "buildings")
 DOCS = Path(__file__).parents[1] / "docs/results"
@@ -18,11 +17,10 @@ def measure(work: Path) -> list[Row]:
     DOCS.mkdir(exist_ok=True)
     for name in NAMES:
         out = work / "studies" / name
-        shutil.rmtree(out, ignore_errors=True)
-        usage = run_emmap("experiment", f"name={name}", f"out={out}")
+        usage = run_afresh(out, "experiment", f"name={name}")
         for suffix in ".png", ".csv":
             shutil.copy(out / f"{name}{suffix}", DOCS)
-        rows.append((f"`emmap experiment name={name}`", "≤ 600 s", shown(usage)))
+        rows.append((f"`emmap experiment name={name}`", "≤ 600 s", str(usage)))
     return rows
 
 

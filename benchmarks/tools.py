@@ -1,10 +1,12 @@
 """What the benchmarks share: rows, intervals, and the time and memory of a command."""
 
+import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,9 @@ class Usage(NamedTuple):
     seconds: float
     total_gb: float  # peak of all processes together; shared libraries count once
     worker_gb: float  # peak of the largest child
+
+    def __str__(self) -> str:
+        return f"{self.seconds:,.0f} s, {self.total_gb:.1f} GB"
 
 
 def interval(values: ArrayLike, digits: int = 2, unit: str = "") -> str:
@@ -44,3 +49,9 @@ def run_emmap(*arguments: str, watch: Callable[[float], None] | None = None) -> 
                 peak = np.maximum(peak, [total, child])
                 if watch:
                     watch(family[0].rss / 1e9)
+
+
+def run_afresh(out: Path, *arguments: str, watch: Callable[[float], None] | None = None) -> Usage:
+    """`run_emmap` into an emptied folder."""
+    shutil.rmtree(out, ignore_errors=True)
+    return run_emmap(*arguments, f"out={out}", watch=watch)

@@ -75,6 +75,12 @@ class Job:
         vars(job)["workers"] = self.workers
         return job
 
+    def moved(self, out: Path) -> "Job":
+        """The same job in another folder. Its scene, users and patterns are not read again."""
+        job = self.sibling(self.given, out)
+        vars(job).update(site=self.site, users=self.users, dictionary=self.dictionary)
+        return job
+
     def keep(self, surrogate: "Surrogate") -> None:
         """Use a surrogate that was just trained: a loaded copy would build its graphs again."""
         vars(self)["surrogate"] = surrogate

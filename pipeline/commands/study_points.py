@@ -56,7 +56,7 @@ def _point(job: Job, study: Study, settings: Settings) -> Job:
     stages = (job.sweep or job.out) / "stages"
     point = job.sibling(settings, stages)
     key = OUTPUTS["train" if study.learns else "build_map"].wanted(point)
-    point = job.sibling(settings, stages / f"{settings.scene.name}-{key}")
+    point = point.moved(stages / f"{settings.scene.name}-{key}")
     check_drift(point)
     check_plan(point)
     check_sector(point.site.rail, point.site.area, point.settings)

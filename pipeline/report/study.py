@@ -108,8 +108,8 @@ def _draw(ax: Axes, study: Study, values: Rates, ylabel: str) -> None:
     xs = np.array(numbers or range(points))
     order, every = xs.argsort(), 1 + points // 10  # on long curves, bars take turns
     for curve, (c, m) in enumerate(np.ndindex(cases, methods)):
-        aside = 0.75 * ((c + (m + 1) / (methods + 1)) / cases - 0.5)  # names have no order to join
-        x = xs[order] if numbers and points > 1 else np.arange(points) + aside
+        aside = 0.75 * ((c + (m + 1) / (methods + 1)) / cases - 0.5)
+        x = xs[order] if study.x.joined else np.arange(points) + aside
         bars: dict[str, Any] = {
             "elinewidth": 0.7,
             "capsize": 2,
@@ -118,12 +118,12 @@ def _draw(ax: Axes, study: Study, values: Rates, ylabel: str) -> None:
         ax.errorbar(
             x, mean[c, order, m], half[c, order, m], color=PALETTE[m], **bars | _look(study, c)
         )
-    if not numbers or points == 1:
+    if not study.x.joined:
         ax.set_xticks(range(points), [as_typed(value)[-24:] for value in study.x.values])
         ax.set_xlim(-0.5, points - 0.5)
     xlabel = study.x.label or ("time (s)" if study.timed else with_unit(study.x.key))
     ax.set(xlabel=xlabel, ylabel=ylabel)
-    if study.timed and points > 1:
+    if study.timed and study.x.joined:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
@@ -131,7 +131,7 @@ def _draw(ax: Axes, study: Study, values: Rates, ylabel: str) -> None:
 
 
 def _look(study: Study, case: int) -> dict[str, Any]:
-    joined = study.x.numbers and len(study.x.values) > 1
+    joined = study.x.joined
     return {
         "linestyle": _LINES[case] if joined else "none",
         "marker": None if study.timed and joined else _MARKERS[case],

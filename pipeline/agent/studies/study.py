@@ -65,6 +65,11 @@ class Axis(Entry):
         except ValueError:
             return None
 
+    @property
+    def joined(self) -> bool:
+        """Whether lines can join the points. Names have no order."""
+        return self.numbers is not None and len(self.values) > 1
+
 
 class Study(Entry):
     """Gains are over the last of the `methods`, which map a label to a method's name."""

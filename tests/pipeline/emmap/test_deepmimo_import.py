@@ -185,7 +185,7 @@ def test_size_limits(module, limit, message, tmp_path, monkeypatch):
         imported(write(tmp_path / "s"))
 
 
-def test_paths_are_carried_off_the_grid_and_summed_with_their_phases(tmp_path):
+def test_paths_are_carried_off_the_grid_as_the_closed_form_says(tmp_path):
     scene = {"name": "deepmimo", "geometry": str(write(tmp_path / "s"))}
     site = load_site(Settings(scene=scene))
     antennas, users = site.rail.xyz([-0.3, 0.9]), site.area.xyz([[1.1, 2.2], [1.2, 2.1], [2.4, 3]])
