@@ -21,7 +21,7 @@ bench: install
 	$(BIN)/python -m benchmarks $(ARGS)
 
 install: .venv/.installed
-	@$(BIN)/python -m pipeline.emmap.llvm 2>/dev/null || $(call apt,libllvm19)
+	@$(BIN)/python -m pipeline.tracing.llvm 2>/dev/null || $(call apt,libllvm19)
 
 .venv/.installed: pyproject.toml requirements.lock | $(UV)
 	$(UV) venv --quiet --allow-existing --python $(PYTHON) .venv

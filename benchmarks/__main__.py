@@ -38,7 +38,7 @@ def main() -> None:
         wanted = inspect.signature(module.measure).parameters
         rows = module.measure(**{k: v for k, v in vars(options).items() if k in wanted})
         print(f"\nBenchmark {name}, in {time.perf_counter() - start:.0f} s:")
-        write_table(name, getattr(module, "HEADER", ("what", "target", "measured")), rows)
+        write_table(name, getattr(module, "HEADER", ("what", "compare with", "measured")), rows)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.studies import read_rates
 from benchmarks.tools import Row, interval
-from pipeline.intervals import half_width
+from pipeline.planning.intervals import half_width
 
 HEADER = ("the paper's claim", "our test", "measured")
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from benchmarks.tools import run_emmap
-from pipeline.commands.config import compose
-from pipeline.commands.freshness import OUTPUTS, flaw
-from pipeline.commands.job import Job
+from pipeline.commands.running.config import compose
+from pipeline.commands.running.freshness import OUTPUTS, flaw
+from pipeline.commands.running.job import Job
 
 BUILDINGS = ("subway", "office", "factory")
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.demo import demo_job
 from benchmarks.tools import Row, interval
-from pipeline import System, Workers, make_labels
-from pipeline.agent.labels import label_range
+from emmap import System, Workers, make_labels
 from pipeline.settings.stages import DaskSettings
-from store import LabelStore
+from pipeline.siblings.store import LabelStore
+from pipeline.surrogate.labels import label_range
 
 SCALING_LABELS, TURNS = 4096, 4  # one worker and two take turns, since the machine's pace wanders
 
@@ -30,7 +30,7 @@ def measure(work: Path) -> list[Row]:
     return [
         (
             "two workers against one, once started",
-            "≥ 1.8×",
+            "2× at best",
             f"{interval(two / one, 2, '×')} ({two.mean():.0f} and {one.mean():.0f} labels/s)",
         ),
         *costs,

@@ -8,10 +8,10 @@ import numpy as np
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.placement import USER_SETS, unseen
 from benchmarks.tools import Row, interval
-from pipeline import System, Workers
-from pipeline.agent.placing import Problem
-from pipeline.agent.search import propose
-from pipeline.agent.system import Placement
+from emmap import System, Workers
+from pipeline.maps.system import Placement
+from pipeline.placement.climb import propose
+from pipeline.planning.problem import Problem
 
 SECONDS = 60  # for each user set, on one core
 
@@ -35,7 +35,7 @@ def measure(work: Path) -> list[Row]:
         on_map.append(f"{scene} {interval(shares[:, 1], 2, '%')}")
         labels += [count for _, count in found]
     return [
-        ("`traced` against the long search's", "≥ 99%", "; ".join(traced)),
+        ("`traced` against the long search's", "100% is a tie", "; ".join(traced)),
         ("the same on the map, which has no noise from one trace", "", "; ".join(on_map)),
         (
             "the search's effort for each user set",

@@ -7,15 +7,15 @@ import numpy as np
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.plain_sionna import PlainSionna
 from benchmarks.tools import Row, run_emmap
-from pipeline.agent.crowd import draw_users
-from pipeline.agent.judge import Judge
-from pipeline.agent.limits import Limits
-from pipeline.commands.config import compose
-from pipeline.commands.job import Job
-from pipeline.emmap.accuracy import gain_errors_db
-from pipeline.emmap.lookup import EMMap
-from pipeline.emmap.paths import decibels
-from pipeline.emmap.site import Site
+from pipeline.channel.paths import decibels
+from pipeline.commands.running.config import compose
+from pipeline.commands.running.job import Job
+from pipeline.maps.accuracy import gain_errors_db
+from pipeline.maps.lookup import EMMap
+from pipeline.placement.constraints import Limits
+from pipeline.planning.judge import Judge
+from pipeline.users.crowd import draw_users
+from pipeline.worlds.site import Site
 
 GENEROUS = {"samples_per_src": 1_000_000, "max_num_paths_per_src": 4_000_000}
 ANTENNAS, USERS, PLACEMENTS = 4, 15, 12
@@ -31,36 +31,34 @@ def measure(work: Path, two_rooms: Path | None = None) -> list[Row]:
         jobs["two_rooms"] = Job(compose(keys), work / "two_rooms")
     traced = {name: job for name, job in jobs.items() if job.site.building}
     rows = []
-    for what, target, of_job, some in [
+    for what, peer, of_job, some in [
         (
             "gain at grid points against plain Sionna: links within 0.5 dB",
-            "≥ 95%",
+            "Sionna RT with a generous budget",
             _on_grid,
             traced,
         ),
         (
             "gain off the grid against a fresh trace: median, 90th percentile",
-            "≤ 0.5, ≤ 3 dB",
+            "a trace at the exact positions",
             _off_grid,
             traced,
         ),
         (
             "sum rate against a fresh trace: mean absolute error (mean error)",
-            "≤ 2%",
+            "the same",
             _sum_rate,
             jobs,
         ),
         (
             "RMS delay spread from clusters against that of the paths: median error",
-            "≤ 10%",
+            "the paths before clustering",
             _delay_spread,
             traced,
         ),
         ("rays an antenna that the convergence check chose", "", _rays, traced),
     ]:
-        rows.append(
-            (what, target, "; ".join(f"{name} {of_job(job)}" for name, job in some.items()))
-        )
+        rows.append((what, peer, "; ".join(f"{name} {of_job(job)}" for name, job in some.items())))
     return rows
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.map_accuracy import grid_links
 from benchmarks.plain_sionna import PlainSionna
 from benchmarks.tools import Row, Usage, run_emmap
-from pipeline import EMMap, Settings, load_site, open_map
+from emmap import EMMap, Settings, load_site, open_map
 
 
 def measure() -> list[Row]:
@@ -28,18 +28,18 @@ def measure() -> list[Row]:
     return [
         (
             "links a second, the whole command, against Sionna's defaults at the same depth",
-            "≥ 50×",
+            "Sionna RT's `PathSolver`",
             f"{ours / theirs:,.0f}× ({ours:,.0f} against {theirs:.1f}); gains differ by a "
             f"median {np.median(errors):.2f} dB, at most {errors.max():.2f} dB",
         ),
         (
             f"time for {links[1] / links[0]:.0f} times the links ({links[0]:,} and {links[1]:,})",
-            "≤ 11×",
+            "10× if proportional",
             f"{large.seconds / small.seconds:.1f}× ({small.seconds:.0f} and {large.seconds:.0f} s)",
         ),
         (
             "a worker's peak memory in those two",
-            "≤ 2 GB, not growing",
+            "",
             f"{small.worker_gb:.2f} and {large.worker_gb:.2f} GB",
         ),
     ]

@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.tools import Row, run_emmap
-from pipeline.agent.online.measured import users_of
-from pipeline.commands.job import Job, read_metrics
-from store import LabelStore
+from pipeline.commands.running.job import Job, read_metrics
+from pipeline.online.measured import users_of
+from pipeline.siblings.store import LabelStore
 
 LABELS = ["labels.users=[10,10]", "labels.tx_power_dbm=[10,10]", "labels.count=5000"]
 

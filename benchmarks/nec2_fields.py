@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Complex
 
-from pipeline.radio.dictionary import make_dictionary
+from pipeline.antennas.dictionary import make_dictionary
 
-FILE = Path(__file__).parents[1] / "tests/pipeline/radio/data/coupler_field_nec2.json"
+FILE = Path(__file__).parents[1] / "tests/pipeline/antennas/data/coupler_field_nec2.json"
 METHOD = (
     "NEC2 (PyNEC 2.3.4), free space. Vertical half-wave wires, radius 1e-4 wavelengths, 21 "
     "segments. The phase is that of E_theta over j times the feed current."

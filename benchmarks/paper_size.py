@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.runs import outcome, stages
 from benchmarks.tools import Row, run_afresh
-from pipeline.commands.job import read_metrics
-from store.format import read_attrs
+from pipeline.commands.running.job import read_metrics
+from pipeline.siblings.store.format import read_attrs
 
 
 def measure(work: Path) -> list[Row]:
@@ -24,11 +24,11 @@ def measure(work: Path) -> list[Row]:
     built, scores = metrics["build_map"], metrics["train"]
     error = built["off_grid_error_db"]
     return [
-        ("`emmap run size=paper`", "≤ 2,700 s", f"{usage} ({stages(metrics)})"),
-        ("its 10⁵ labels", "≤ 600 s", f"{metrics['label']['seconds']:.0f} s"),
+        ("`emmap run size=paper`", "", f"{usage} ({stages(metrics)})"),
+        ("its 10⁵ labels", "", f"{metrics['label']['seconds']:.0f} s"),
         (
             "the driver's memory at 10⁴ and at 10⁵ labels",
-            "not growing",
+            "",
             f"{early:.3f} and {late:.3f} GB",
         ),
         (

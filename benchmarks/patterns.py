@@ -7,19 +7,23 @@ import numpy as np
 from jaxtyping import Float
 
 from benchmarks.tools import Row, interval
-from pipeline.radio.couplers import CouplerShape
-from pipeline.radio.dictionary import Dictionary, make_dictionary, rotations
-from pipeline.radio.layouts.ensemble import Ensemble, draw_ensemble
-from pipeline.radio.rate import sum_rates
-from pipeline.radio.selection import select_patterns
+from pipeline.antennas.couplers import CouplerShape
+from pipeline.antennas.dictionary import Dictionary, make_dictionary, rotations
+from pipeline.antennas.layouts.ensemble import Ensemble, draw_ensemble
+from pipeline.channel.rates import sum_rates
+from pipeline.selection.selector import select_patterns
 
-_REFERENCES = Path(__file__).parents[1] / "tests/pipeline/radio/data"
+_REFERENCES = Path(__file__).parents[1] / "tests/pipeline/antennas/data"
 _HELD_OUT_SEED = 1  # The search for layouts uses seed 0.
 
 
 def measure(halls: int = 60) -> list[Row]:
     rows = [
-        (f"gain against NEC2, top 10 dB, {what}", "≤ 0.5 dB", f"{_nec2_error_db(name):.2f} dB")
+        (
+            f"gain against NEC2, top 10 dB, {what}",
+            "NEC2, a full-wave solver",
+            f"{_nec2_error_db(name):.2f} dB",
+        )
         for what, name in [
             ("reference layouts", "coupler_gain_nec2.json"),
             ("the 14 default layouts", "coupler_field_nec2.json"),
@@ -35,8 +39,7 @@ def measure(halls: int = 60) -> list[Row]:
     rivals["rotations of its own strongest beam"] = own
     for name, rival in rivals.items():
         gain = ours - rates(rival, ensemble)
-        target = "> 0" if name in ("rotations", "omni") else ""
-        rows.append((f"gain over {name}", target, interval(gain, 2, " bit/s/Hz")))
+        rows.append((f"gain over {name}", "", interval(gain, 2, " bit/s/Hz")))
     return rows
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.tools import Row, interval
-from pipeline.agent.baselines import BASELINES
-from pipeline.agent.crowd import draw_users
-from pipeline.agent.judge import Judge
-from pipeline.agent.placing import Problem
-from pipeline.commands.job import Job, read_metrics
+from pipeline.commands.running.job import Job, read_metrics
+from pipeline.planning.baselines import BASELINES
+from pipeline.planning.judge import Judge
+from pipeline.planning.problem import Problem
+from pipeline.users.crowd import draw_users
 
 USER_SETS = 10
 
@@ -27,8 +27,8 @@ def unseen(job: Job, number: int) -> tuple[Problem, Judge]:
 def measure(work: Path) -> list[Row]:
     results = {scene: _measure_scene(demo_job(work, scene)) for scene in BUILDINGS}
     return [
-        (what, target, "; ".join(f"{scene} {rows[i][2]}" for scene, rows in results.items()))
-        for i, (what, target, _) in enumerate(results["subway"])
+        (what, peer, "; ".join(f"{scene} {rows[i][2]}" for scene, rows in results.items()))
+        for i, (what, peer, _) in enumerate(results["subway"])
     ]
 
 
@@ -51,27 +51,27 @@ def _measure_scene(job: Job) -> list[Row]:
     return [
         (
             "held-out R², overall and within a user set",
-            "≥ 0.98",
+            "1 at best",
             f"{scores['r2']:.5f}, {scores['r2_within_set']:.4f}",
         ),
         (
             "held-out RMSE over that of the formula after a linear fit",
-            "≤ 0.5",
+            "1 without learning",
             f"{scores['rmse'] / formula:.2f} ({scores['rmse']:.2f} / {formula:.2f} bit/s/Hz)",
         ),
         (
             "`predicted` against `traced`: mean absolute error",
-            "≤ 3%",
+            "a fresh trace",
             interval(100 * abs(rates["predicted"] / own - 1), 1, "%"),
         ),
         (
             "`traced` against the baseline that is best on average",
-            "≥ 99%, and ahead",
+            "100% is a tie",
             f"{interval(100 * own / rates[best], 1, '%')} of `{best}`",
         ),
         (
             "`traced` against the best of all seven in each set",
-            "≥ 99%",
+            "100% is a tie",
             interval(100 * own / best_each, 1, "%"),
         ),
         (

@@ -7,8 +7,8 @@ import numpy as np
 import sionna.rt as rt
 from jaxtyping import Float
 
-from pipeline.emmap.paths import Points
-from pipeline.emmap.traced import TracedWorld
+from pipeline.channel.paths import Points
+from pipeline.worlds.traced import TracedWorld
 
 
 class PlainSionna:

@@ -10,14 +10,14 @@ import numpy as np
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.placement import USER_SETS, unseen
 from benchmarks.tools import Row, interval, run_emmap
-from pipeline.agent.judge import Judge
-from pipeline.agent.nested import nested_steps
-from pipeline.agent.placing import Problem
-from pipeline.agent.search import propose
-from pipeline.agent.studies.measure import timed
-from pipeline.commands.config import compose
-from pipeline.commands.job import Job
-from train.surrogate import Surrogate
+from pipeline.commands.running.config import compose
+from pipeline.commands.running.job import Job
+from pipeline.placement.climb import propose
+from pipeline.placement.nested import nested_steps
+from pipeline.planning.judge import Judge
+from pipeline.planning.problem import Problem
+from pipeline.siblings.train.surrogate import Surrogate
+from pipeline.studies.contest import timed
 
 SMALL = [
     "array.antennas=4",
@@ -34,8 +34,8 @@ def measure(work: Path) -> list[Row]:
     for scene in BUILDINGS:
         job = demo_job(work, scene)
         cases = [unseen(job, number) for number in range(USER_SETS)]
-        rows.append((f"{scene}, our selector inside", "≥ 20×", _races(job, cases)))
-        rows.append((f"{scene}, a new plan in a running process", "≤ 2 s", _plans(job, cases)))
+        rows.append((f"{scene}, our selector inside", "the paper's 20×", _races(job, cases)))
+        rows.append((f"{scene}, a new plan in a running process", "", _plans(job, cases)))
         rows.append((f"{scene}, where the surrogate's first round goes", "", _profile(job, cases)))
 
     job = Job(compose(SMALL), work / "small")

@@ -7,7 +7,7 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.tools import Row, run_afresh, run_emmap
-from pipeline.commands.job import read_metrics
+from pipeline.commands.running.job import read_metrics
 
 
 def measure(work: Path) -> list[Row]:
@@ -21,10 +21,10 @@ def measure(work: Path) -> list[Row]:
     demo = run_afresh(work / "subway", "run", "scene=subway")
     metrics = read_metrics(work / "subway")
     return [
-        ("`--help`", "≤ 1 s", f"{run_emmap('--help').seconds:.2f} s"),
-        ("`size=smoke`", "≤ 60 s, ≤ 4 GB", str(warm)),
+        ("`--help`", "", f"{run_emmap('--help').seconds:.2f} s"),
+        ("`size=smoke`", "", str(warm)),
         ("`size=smoke`, the first run on a machine, which compiles", "", str(cold)),
-        ("`size=demo`", "≤ 300 s, ≤ 4 GB", f"{demo} ({stages(metrics)})"),
+        ("`size=demo`", "", f"{demo} ({stages(metrics)})"),
         outcome(metrics),
     ]
 
@@ -39,6 +39,6 @@ def outcome(metrics: dict[str, Any]) -> Row:
     rates, baselines = metrics["optimize"]["rate_bps_hz"], metrics["optimize"]["baselines"]
     return (
         "its `traced` rate, and `fixed_array`'s",
-        "higher",
+        "the paper's baseline",
         f"{rates['traced']:.1f} and {baselines['fixed_array']:.1f} bit/s/Hz",
     )

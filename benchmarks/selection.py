@@ -9,16 +9,16 @@ from jaxtyping import Complex
 from threadpoolctl import threadpool_limits
 
 from benchmarks.tools import Row
-from pipeline.radio.dictionary import make_dictionary
-from pipeline.radio.relaxation import relax
-from pipeline.radio.selection import (
+from pipeline.antennas.dictionary import make_dictionary
+from pipeline.kernels.triangular import as_planes
+from pipeline.selection.relaxation import relax
+from pipeline.selection.selector import (
     GAP_SHARE,
     TOLERANCE,
     select_patterns,
     select_planes,
     to_planes,
 )
-from pipeline.radio.triangular import as_planes
 
 Problem = Complex[np.ndarray, "draw antenna pattern user"]
 
@@ -81,16 +81,20 @@ def against_cvxpy() -> list[Row]:
         ("cvxpy with SCS, whitened: N=16, K=10, U=14, 32 draws", "", f"{slow_s:.1f} s"),
         (
             "`select_planes` on the same problem, as labelling calls it",
-            "≥ 5,000×",
+            "cvxpy, above",
             f"{planes_s * 1e3:.2f} ms, {slow_s / planes_s:,.0f}×",
         ),
         (
             "`select_patterns` on it, with input checks and conversion",
-            "≥ 5,000×",
+            "cvxpy, above",
             f"{checked_s * 1e3:.2f} ms, {slow_s / checked_s:,.0f}×",
         ),
-        ("rate over cvxpy's rounded answer", "≥ 0", f"{fast.rate - slow.rate:+.3f} bit/s/Hz"),
-        ("`bound` over cvxpy's optimum", "0 to 0.5%", f"{fast.bound / slow.bound - 1:+.2%}"),
+        ("rate over cvxpy's rounded answer", "cvxpy", f"{fast.rate - slow.rate:+.3f} bit/s/Hz"),
+        (
+            "`bound` over cvxpy's optimum",
+            "the `tolerance` of 0.5%",
+            f"{fast.bound / slow.bound - 1:+.2%}",
+        ),
     ]
 
 
@@ -120,11 +124,11 @@ def against_exhaustive_search() -> list[Row]:
     return [
         (
             f"rate against exhaustive search: {len(cases)} problems, N=2 to 8, −10 to 50 dB",
-            "mean ≥ 99.95%, worst ≥ 99.5%",
+            "100% is the optimum",
             _mean_and_worst(shares),
         ),
         ("the same without the restarts that small arrays get", "", _mean_and_worst(unaided)),
-        ("problems with `bound` below the optimum", "0", str(broken)),
+        ("problems with `bound` below the optimum", "a true bound has none", str(broken)),
     ]
 
 
@@ -154,6 +158,6 @@ def _mean_and_worst(shares: list[float]) -> str:
 
 
 def measure() -> list[Row]:
-    """Rows of (what, target, measured), on one core."""
+    """On one core."""
     with threadpool_limits(1):
         return against_cvxpy() + at_paper_size() + against_exhaustive_search() + arithmetic()

@@ -20,7 +20,7 @@ def measure(work: Path) -> list[Row]:
         usage = run_afresh(out, "experiment", f"name={name}")
         for suffix in ".png", ".csv":
             shutil.copy(out / f"{name}{suffix}", DOCS)
-        rows.append((f"`emmap experiment name={name}`", "≤ 600 s", str(usage)))
+        rows.append((f"`emmap experiment name={name}`", "", str(usage)))
     return rows
 
 

@@ -13,9 +13,9 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
-from pipeline import intervals
+from pipeline.planning import intervals
 
-Row = tuple[str, str, str]  # what, target, measured
+Row = tuple[str, str, str]  # what, the peer or limit to compare with, measured
 
 
 class Usage(NamedTuple):

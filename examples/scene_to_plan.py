@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-import pipeline
+import emmap
 
-settings = pipeline.Settings(
+settings = emmap.Settings(
     scene={"name": "subway", "rail": {"step": 2.0}, "area": {"step": 1.5}},
     trace={"max_depth": 3, "rays": 8000},
     array={"antennas": 4},
@@ -15,12 +15,12 @@ settings = pipeline.Settings(
 )
 
 if __name__ == "__main__":  # worker processes import this file
-    out, site = Path("outputs/example"), pipeline.load_site(settings)
-    with pipeline.Workers(settings.dask) as workers:
-        emmap = pipeline.build_map(site, out / "map.zarr", settings, workers)
-        system = pipeline.System.configured(emmap, settings)
-        labels = pipeline.make_labels(system, out / "labels.zarr", workers)
-        surrogate = pipeline.train_surrogate(system, labels, out / "surrogate.keras", workers)
-    plan = pipeline.make_plan(site, system, surrogate, users=[[6, 6.5], [13, 3], [26, 6]])
+    out, site = Path("outputs/example"), emmap.load_site(settings)
+    with emmap.Workers(settings.dask) as workers:
+        em_map = emmap.build_map(site, out / "map.zarr", settings, workers)
+        system = emmap.System.configured(em_map, settings)
+        labels = emmap.make_labels(system, out / "labels.zarr", workers)
+        surrogate = emmap.train_surrogate(system, labels, out / "surrogate.keras", workers)
+    plan = emmap.make_plan(site, system, surrogate, users=[[6, 6.5], [13, 3], [26, 6]])
     plan.save(out / "plan.json")
     print(plan.positions_m, plan.patterns, plan.rate_bps_hz, plan.baselines, sep="\n")

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-# `python -m` searches the working directory first, where a user's own train.py, store.py or
-# conf/ would stand in for our packages.
+# `python -m` searches the working directory first, where a user's own scenes.py would
+# stand in for our package.
 if sys.path and Path(sys.path[0]).resolve() != Path(__file__).resolve().parents[1]:
     sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != Path.cwd()]
 

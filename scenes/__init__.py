@@ -3,9 +3,9 @@
 from scenes.building import Building
 from scenes.checks import Finding, check_scene
 from scenes.errors import SceneError
+from scenes.geometry.obstacles import inside_footprints
 from scenes.layout import Area, Rail
 from scenes.loading import BUILT_IN, load_building
-from scenes.obstacles import inside_footprints
 
 __all__ = [
     "BUILT_IN",

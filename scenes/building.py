@@ -10,12 +10,13 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
-from scenes import export, obstacles, slicing
 from scenes.errors import SceneError
+from scenes.formats import mitsuba_export as export
+from scenes.geometry import obstacles, slicing
+from scenes.geometry.mesh import Part, Triangles
+from scenes.geometry.slicing import Segments
 from scenes.layout import Area, Rail
 from scenes.materials import Material
-from scenes.mesh import Part, Triangles
-from scenes.slicing import Segments
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,17 @@ class Change:
 class Building:
     """Welded surfaces with their materials. Lengths are in metres, and z is up.
 
-    `hot_spots` are the (x, y, radius) of places where crowds gather. Of a Mitsuba scene, `files`
-    lists what was read, `unread` says what could not be, and `unwelded` names the meshes whose
-    faces came apart in their file.
+    Attributes:
+        name: For titles.
+        parts: The surfaces, by object and material.
+        rail: The file's own `Rail`, if any.
+        area: The file's own `Area`, if any.
+        hot_spots: The (x, y, radius) of places where crowds gather.
+        movable: The objects that `changes` may move or remove.
+        changes: What may happen to them, by name.
+        files: All that was read of a Mitsuba scene.
+        unread: What could not be read, each with its fix.
+        unwelded: The meshes whose faces came apart in their file.
     """
 
     name: str
@@ -77,7 +86,11 @@ class Building:
         return content.hexdigest()
 
     def export(self, folder: str | Path) -> Path:
-        """Write `scene.xml` and `meshes/*.ply` into a folder, and return the path of the XML."""
+        """Write the scene for plain Sionna RT, and return the path of its XML.
+
+        Args:
+            folder: Receives `scene.xml` and `meshes/*.ply`.
+        """
         if self.problems:
             raise SceneError("\n".join(self.problems))
         folder = Path(folder)
@@ -102,7 +115,11 @@ class Building:
         return replace(self, parts=all_rough(self.parts), changes=changes)
 
     def changed(self, name: str) -> "Building":
-        """The building after one of its `changes`. Untouched parts stay the same objects."""
+        """The building after a change. Untouched parts stay the same objects.
+
+        Args:
+            name: One of `changes`.
+        """
         if name not in self.changes:
             raise SceneError(
                 f"The building '{self.name}' has no change '{name}' (it has: "
@@ -127,11 +144,15 @@ class Building:
         return slicing.segments_of(slicing.joined(slicing.cut(self.triangles, z)))
 
     def footprints(self, z: float) -> Segments:
-        """Closed outlines of the obstacles at height z, for `inside_footprints`."""
+        """Closed outlines of the obstacles, for `inside_footprints`.
+
+        Args:
+            z: The height of the cut, in metres.
+        """
         return obstacles.footprints(self.parts, z)
 
-    def inside_obstacle(self, xyz: Float[ArrayLike, "*batch 3"]) -> Bool[np.ndarray, "*batch"]:
-        """Whether points are inside an object or within 2 cm of a surface. Rooms are free.
+    def inside_obstacle(self, xyz: ArrayLike) -> Bool[np.ndarray, "*batch"]:
+        """Whether points `[..., 3]` are inside an object, or within 2 cm of a surface.
 
         Each call cuts the building once per distinct height: keep `footprints` to ask often.
         """

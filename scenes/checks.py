@@ -9,11 +9,11 @@ import shapely
 from jaxtyping import Bool, Float
 
 from scenes.building import Building
+from scenes.geometry.mesh import ROOM_SIZE, normals
+from scenes.geometry.obstacles import CLEARANCE
+from scenes.geometry.slicing import floor_and_ceiling
 from scenes.layout import Area, Rail
 from scenes.materials import ITU_BANDS_GHZ, Material
-from scenes.mesh import ROOM_SIZE, normals
-from scenes.obstacles import CLEARANCE
-from scenes.slicing import floor_and_ceiling
 
 _RAIL_KEYS = "scene.rail.start and scene.rail.end"
 _AREA_KEYS = "scene.area.x, scene.area.y and scene.area.height"
@@ -21,7 +21,12 @@ _AREA_KEYS = "scene.area.x, scene.area.y and scene.area.height"
 
 @dataclass(frozen=True)
 class Finding:
-    """An error cannot be traced rightly; a warning can, but may not be what was meant."""
+    """Something that is wrong with a scene.
+
+    Attributes:
+        level: An `error` cannot be traced rightly; a `warning` can, but may not be what was meant.
+        message: The cause and the fix.
+    """
 
     level: Literal["error", "warning"]
     message: str
@@ -30,7 +35,20 @@ class Finding:
 def check_scene(
     building: Building, rail: Rail | None, area: Area | None, *, frequency: float, diffraction: bool
 ) -> list[Finding]:
-    """Everything that is wrong with a scene at a frequency in Hz, errors first."""
+    """Everything that is wrong with a scene, errors first.
+
+    Args:
+        building: From `load_building`.
+        rail: Where antennas may stand.
+        area: Where users stand.
+        frequency: Of the carrier, in hertz.
+        diffraction: Whether edges will be traced.
+
+    Example:
+        >>> office = emmap.load_building("office")
+        >>> emmap.check_scene(office, office.rail, office.area, frequency=28e9, diffraction=False)
+        []
+    """
     findings = [Finding("error", problem) for problem in building.problems]
     findings += _materials(building, frequency)
     if diffraction and building.unwelded:

@@ -1,5 +1,7 @@
 """The error that this package raises for a scene that it cannot use."""
 
+from pipeline.io import InputError
 
-class SceneError(ValueError):
-    """A scene is wrong. The message names the cause and the fix."""
+
+class SceneError(InputError):
+    """The `InputError` of a building, a rail or an area."""

@@ -12,7 +12,13 @@ from scenes.errors import SceneError
 
 @dataclass(frozen=True)
 class Rail:
-    """A straight, level rail. Lengths are in metres, in the world frame."""
+    """A straight, level rail.
+
+    Attributes:
+        start: Its x, y and z in metres, in the world frame.
+        end: The same, at the same height.
+        step: Metres between the map's points.
+    """
 
     start: tuple[float, float, float]
     end: tuple[float, float, float]
@@ -51,13 +57,24 @@ class Rail:
         return self.step * np.arange(self.points, dtype=float)
 
     def xyz(self, rail_m: ArrayLike) -> Float[np.ndarray, "*batch 3"]:
-        """World positions of distances along the rail."""
+        """World positions, in metres.
+
+        Args:
+            rail_m: Metres along the rail.
+        """
         return self.start + np.asarray(rail_m, float)[..., None] * self.direction
 
 
 @dataclass(frozen=True)
 class Area:
-    """The level rectangle in which users stand. Lengths are in metres, in the world frame."""
+    """The level rectangle in which users stand.
+
+    Attributes:
+        x: Its low and high end in metres, in the world frame.
+        y: The same.
+        height: The users' z in metres.
+        step: Metres between the map's points.
+    """
 
     x: tuple[float, float]
     y: tuple[float, float]

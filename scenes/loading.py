@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
+from pipeline.io import InputError
 from scenes.building import Building
 from scenes.errors import SceneError
 from scenes.materials import ITU_BANDS_GHZ, itu_name, plain_name
@@ -24,26 +25,39 @@ def load_building(
     scale: float = 1.0,
     up: str = "z",
 ) -> Building:
-    """Load a built-in building by name, or a YAML or Mitsuba XML file by path.
+    """Load a building. Unknown materials and unreadable meshes end up in its `problems`.
 
-    `materials` maps the file's material names to ITU ones. `scale` is the file's unit in metres
-    and `up` its vertical axis; both apply to shapes, never to thicknesses, rail or area.
-    Unknown materials and unreadable meshes do not raise: they end up in `Building.problems`.
+    Args:
+        source: One of `BUILT_IN` (`subway`, `office`, `factory`), or a YAML or Mitsuba XML file.
+        materials: From the file's material names to ITU ones.
+        scale: The file's unit in metres. It applies to shapes, never to thicknesses, rail or area.
+        up: The file's vertical axis, `z` or `y`; likewise.
+
+    Example:
+        >>> emmap.load_building("factory").bounds[1]
+        array([28., 15.,  7.])
     """
     mapping, frame = _mapping(materials or {}), _frame(scale, up)
     built_in = Path(__file__).parent / "data" / f"{source}.yaml"
     path = built_in if source in BUILT_IN else Path(source).expanduser()
+    try:
+        return _read(path, mapping, frame)
+    except InputError as error:  # also those of the readers that all files share
+        raise SceneError(str(error)) from None
+
+
+def _read(path: Path, mapping: Mapping[str, str], frame: Float[np.ndarray, "3 3"]) -> Building:
     # The readers are imported here to keep `import scenes` quick.
     if path.suffix.lower() in (".yaml", ".yml"):
-        from scenes.from_yaml import read_yaml
+        from scenes.formats.yaml_building import read_yaml
 
         return read_yaml(path, mapping, frame)
     if path.suffix.lower() == ".xml":
-        from scenes.from_xml import read_xml
+        from scenes.formats.mitsuba import read_xml
 
         return read_xml(path, mapping, frame)
     raise SceneError(
-        f"'{source}' is neither a built-in building ({', '.join(BUILT_IN)}) nor a scene file. "
+        f"'{path}' is neither a built-in building ({', '.join(BUILT_IN)}) nor a scene file. "
         "Set scene.geometry to a Mitsuba .xml or a .yaml file."
     )
 

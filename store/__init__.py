@@ -1,7 +1,19 @@
 """The Zarr formats: schemas, versions and resumable writes."""
 
-from store.format import StoreError, describe
-from store.labels import LabelStore
-from store.maps import MapStore
+from pipeline.io import InputError as StoreError
 
-__all__ = ["LabelStore", "MapStore", "StoreError", "describe"]
+from .format import describe, read_attrs, replace_folder
+from .labels import LabelStore
+from .maps import VARIABLES as MAP_VARIABLES
+from .maps import MapStore, Tile
+
+__all__ = [
+    "MAP_VARIABLES",
+    "LabelStore",
+    "MapStore",
+    "StoreError",
+    "Tile",
+    "describe",
+    "read_attrs",
+    "replace_folder",
+]

@@ -13,9 +13,7 @@ import zarr
 from zarr.codecs import BloscCodec
 from zarr.errors import ZarrUserWarning
 
-
-class StoreError(ValueError):
-    """A store cannot be used. The message names the cause and the fix."""
+from pipeline.io import InputError
 
 
 class Variable(NamedTuple):
@@ -56,7 +54,7 @@ class Store:
 
     def require_complete(self) -> Self:
         if not self.complete:
-            raise StoreError(f"{self.path} is unfinished. Run `emmap {self.VERB}` to resume it.")
+            raise InputError(f"{self.path} is unfinished. Run `emmap {self.VERB}` to resume it.")
         return self
 
     def finish(self) -> None:
@@ -81,7 +79,7 @@ class Store:
         try:
             yield
         except (KeyError, ValueError, RuntimeError) as error:
-            raise StoreError(
+            raise InputError(
                 f"{self.path} is damaged ({what}: {error}). Delete it and run `emmap {self.VERB}`."
             ) from None
 
@@ -94,15 +92,15 @@ class Store:
     @classmethod
     def _check(cls, path: Path) -> None:
         if not path.exists():
-            raise StoreError(f"{path} does not exist. Run `emmap {cls.VERB}` to make it.")
+            raise InputError(f"{path} does not exist. Run `emmap {cls.VERB}` to make it.")
         attrs = read_attrs(path)
         if attrs.get("format") != cls.FORMAT:
-            raise StoreError(
+            raise InputError(
                 f"{path} is not an {cls.FORMAT} store, or is damaged. Move it away, or choose "
                 "another folder."
             )
         if attrs["format_version"] > cls.VERSION:
-            raise StoreError(
+            raise InputError(
                 f"{path} has format version {attrs['format_version']}, and this emmap reads up to "
                 f"{cls.VERSION}. Upgrade emmap."
             )

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from store.format import Store, Variable, add_array
+from .format import Store, Variable, add_array
 
 _SAMPLE = ("sample",)
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from jaxtyping import Bool, Float
 
-from store.format import Store, Variable, add_array, add_values
+from .format import Store, Variable, add_array, add_values
 
 Tile = tuple[slice, slice, slice]  # of rail, x and y
 

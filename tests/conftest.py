@@ -8,9 +8,9 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from pipeline.commands.config import compose
-from pipeline.commands.job import Job
-from pipeline.commands.launcher import launch
+from pipeline.commands.running.config import compose
+from pipeline.commands.running.job import Job
+from pipeline.commands.running.launcher import launch
 
 ROOT = Path(__file__).parents[1]
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-import pipeline
-from pipeline.commands.config import keys
-from pipeline.provenance import plain
-from store.labels import VARIABLES as LABEL_VARIABLES
-from store.maps import VARIABLES as MAP_VARIABLES
+import emmap
+from pipeline.commands.running.config import keys
+from pipeline.io.provenance import plain
+from pipeline.siblings.store.labels import VARIABLES as LABEL_VARIABLES
+from pipeline.siblings.store.maps import VARIABLES as MAP_VARIABLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -24,7 +24,7 @@ def text(name):
 def test_the_configuration_page_has_the_real_keys_and_defaults():
     table = text("configuration.md").partition("## Keys")[2]
     listed = dict(re.findall(r"^\| `([\w.]+)` \| `(.*?)` \|", table, re.MULTILINE))
-    defaults = plain(pipeline.Settings())
+    defaults = plain(emmap.Settings())
     real = {k: reduce(dict.get, k.split("."), defaults) for k in keys() if not k.startswith(ONLINE)}
     assert {
         k: yaml.safe_load(v) for k, v in listed.items() if k not in ("out", "path", "name")
@@ -33,7 +33,7 @@ def test_the_configuration_page_has_the_real_keys_and_defaults():
 
 
 def test_the_formats_page_names_every_variable_and_field():
-    names = [*MAP_VARIABLES, *LABEL_VARIABLES, *pipeline.Plan.__dataclass_fields__]
+    names = [*MAP_VARIABLES, *LABEL_VARIABLES, *emmap.Plan.__dataclass_fields__]
     assert [name for name in names if f"`{name}`" not in text("formats.md")] == []
 
 
@@ -61,7 +61,7 @@ def test_the_agent_s_snippet_runs_with_the_settings_of_its_run(tiny, tmp_path, m
 
 
 def test_no_page_has_a_snippet_that_no_test_runs():
-    tested = {"formats", "scenes", "patterns", "selection", "agent", "exchange"}
+    tested = {"formats", "scenes", "patterns", "selection", "agent", "exchange", "tutorial"}
     assert {page.stem for page in PAGES if "```python" in page.read_text()} == tested
 
 
@@ -69,10 +69,24 @@ def test_the_example_goes_from_scene_to_plan_in_under_thirty_lines(tmp_path, mon
     example = ROOT / "examples/scene_to_plan.py"
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(example), run_name="__main__")
-    plan = pipeline.read_plan("outputs/example/plan.json")
+    plan = emmap.read_plan("outputs/example/plan.json")
     assert plan.rate_bps_hz["traced"] > plan.baselines["fixed_array"]
     assert len(example.read_text().splitlines()) < 30
 
 
-def test_every_public_name_exists():
-    assert all(getattr(pipeline, name).__name__ == name for name in pipeline.__all__)
+def test_the_example_judges_three_own_methods(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rates = runpy.run_path(str(ROOT / "examples/own_method.py"), run_name="__main__")[
+        "plan"
+    ].baselines
+    assert rates["above the users"] > rates["even_spread"]
+    assert rates["one reflector"] < rates["analytic"] and "weakest user" in rates
+
+
+def test_the_tutorial_ends_in_a_picture(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("cafe.yaml").write_text(*re.findall(r"```yaml\n(.*?)```", text("tutorial.md"), re.DOTALL))
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text("tutorial.md"), re.DOTALL)), names)
+    assert names["plan"].baselines["analytic"] > names["plan"].baselines["even_spread"]
+    assert Path("cafe.png").read_bytes().startswith(b"\x89PNG")

@@ -11,7 +11,7 @@ from hatchling.builders.wheel import WheelBuilder
 from uv import find_uv_bin
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = ("conf", "pipeline", "scenes", "store", "train")
+PACKAGES = ("conf", "emmap", "pipeline", "scenes", "store", "train")
 HIDDEN = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "VIRTUAL_ENV")
 
 
@@ -56,6 +56,10 @@ def test_the_wheel_and_a_git_url_run_among_the_user_s_own_modules(tmp_path):
     call(scripts / "emmap", "run", "size=smoke", cwd=work)
     plan = json.loads((work / "outputs/subway/plan.json").read_text())
     assert plan["rate_bps_hz"]["traced"] > plan["baselines"]["fixed_array"]
+
+    (work / "train.py").write_text("OWNER = 'mine'")
+    script = "import train, emmap; emmap.load_surrogate('outputs/subway/surrogate.keras')"
+    assert "mine" in call(scripts / "python", "-c", f"{script}; print(train.OWNER)", cwd=work)
 
     call(uv, "pip", "uninstall", "--python", "env", "emmap", cwd=tmp_path)
     call(*install, as_repository(tmp_path / "repository"), cwd=tmp_path)

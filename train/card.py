@@ -5,14 +5,12 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from pipeline.io import InputError
+
 FORMAT, VERSION = "emmap-surrogate", 1
 
 _MEMBER = "emmap.json"
 _MOST_CARD_BYTES, _MOST_MODEL_BYTES = 1_000_000, 4_000_000_000
-
-
-class SurrogateError(ValueError):
-    """A surrogate cannot be used. The message names the cause and the fix."""
 
 
 def add_card(path: Path, card: dict[str, Any]) -> None:
@@ -23,19 +21,19 @@ def add_card(path: Path, card: dict[str, Any]) -> None:
 
 def read_card(path: str | Path) -> dict[str, Any]:
     if not Path(path).exists():
-        raise SurrogateError(f"{path} does not exist. Run `emmap train` to make it.")
+        raise InputError(f"{path} does not exist. Run `emmap train` to make it.")
     try:
         with zipfile.ZipFile(path) as archive, archive.open(_MEMBER) as member:
             if sum(info.file_size for info in archive.infolist()) > _MOST_MODEL_BYTES:
-                raise SurrogateError(f"{path} unpacks to more than the limit of 4 GB.")
+                raise InputError(f"{path} unpacks to more than the limit of 4 GB.")
             card = json.loads(member.read(_MOST_CARD_BYTES))
         version = card["format_version"]
     except (zipfile.BadZipFile, IsADirectoryError, KeyError, TypeError, json.JSONDecodeError):
-        raise SurrogateError(
+        raise InputError(
             f"{path} is not an emmap surrogate, or is damaged. Move it away and run `emmap train`."
         ) from None
     if version > VERSION:
-        raise SurrogateError(
+        raise InputError(
             f"{path} has format version {version}, and this emmap reads up to {VERSION}. "
             "Upgrade emmap."
         )

@@ -8,8 +8,8 @@ import keras
 import numpy as np
 from jaxtyping import Int
 
-from train.fit import Rates, Trainer, annealed
-from train.surrogate import Inputs, Surrogate
+from .fit import Rates, Trainer, annealed
+from .surrogate import Inputs, Surrogate
 
 
 class Samples(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 import tensorflow as tf
 from jaxtyping import Float, Int
 
-from train.surrogate import Surrogate
+from .surrogate import Surrogate
 
 Rates = Float[np.ndarray, " sample"]  # bit/s/Hz
 Batch = tuple[np.ndarray, Rates]

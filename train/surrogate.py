@@ -9,7 +9,9 @@ import numpy as np
 import tensorflow as tf
 from jaxtyping import Float32, Int
 
-from train.card import SurrogateError, add_card, read_card
+from pipeline.io import InputError
+
+from .card import add_card, read_card
 
 _FLOATS_AT_ONCE = 1_000_000
 
@@ -42,7 +44,7 @@ class Surrogate:
         try:
             return cls(keras.saving.load_model(path, safe_mode=True, compile=False), card)
         except (ValueError, TypeError, KeyError, OSError, BadZipFile) as error:
-            raise SurrogateError(
+            raise InputError(
                 f"Keras cannot load {path} safely ({str(error)[:200]}). Move it away and run "
                 "`emmap train`."
             ) from None

@@ -5,8 +5,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from pipeline.radio.dictionary import make_dictionary
-from pipeline.radio.layouts.pool import REGION_RADIUS
+from pipeline.antennas.dictionary import make_dictionary
+from pipeline.antennas.layouts.pool import REGION_RADIUS
 
 FLOOR_DBI, TOP_DBI = -10, 10
 

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from pipeline import Settings, System, load_site, open_map, read_plan
-from pipeline.report.gain_plan import save_plan_picture
+from emmap import Settings, System, load_site, open_map, read_plan
+from pipeline.report.plan.gain_plan import save_plan_picture
 
 out, picture = Path(sys.argv[1]), Path(__file__).with_name("plan.png")
 plan = read_plan(out / "plan.json")

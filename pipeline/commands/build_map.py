@@ -4,18 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.commands.job import Job
-from pipeline.commands.stage import stage
+from pipeline.commands.running.job import Job
+from pipeline.commands.running.stage import stage
 from pipeline.commands.update_map import check_drift, update_map
-from pipeline.emmap import build
-from pipeline.emmap.accuracy import gain_errors_db
-from pipeline.emmap.imported import ImportedWorld
-from pipeline.emmap.scene_folder import check_scene_folder, write_scene_folder
-from store import MapStore
+from pipeline.maps import check_site, gain_errors_db, write_map
+from pipeline.siblings import store
+from pipeline.worlds import ImportedWorld, check_scene_folder, write_scene_folder
 
 
 def _check(job: Job) -> None:
-    build.check_site(job.site, job.settings)
+    check_site(job.site, job.settings)
     check_drift(job)
     check_scene_folder(job.site, job.out / "scene", job.settings.scene.geometry)
 
@@ -28,8 +26,8 @@ def _finish(job: Job) -> None:
 @stage(check=_check, always=_finish)
 def build_map(job: Job) -> dict[str, Any]:
     path = job.out / "map.zarr"
-    emmap = build.write_map(job.site, path, job.settings, job.workers)
-    pooled, total = np.nansum(MapStore(path).read("pooled_power")), emmap.table["power"].sum()
+    emmap = write_map(job.site, path, job.settings, job.workers)
+    pooled, total = np.nansum(store.MapStore(path).read("pooled_power")), emmap.table["power"].sum()
     figures = {
         "links": emmap.table.shape[0] * emmap.table.shape[1],
         "rays": emmap.attrs["rays"],

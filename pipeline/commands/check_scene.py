@@ -3,10 +3,10 @@
 import time
 
 import scenes
-from pipeline.commands.job import Job
-from pipeline.emmap.site import load_layout
-from pipeline.errors import InputError
+from pipeline.commands.running.job import Job
+from pipeline.io import InputError
 from pipeline.report.floor import save_floor_plan
+from pipeline.worlds import load_layout
 
 
 def check_scene(job: Job) -> None:

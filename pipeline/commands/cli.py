@@ -47,7 +47,7 @@ def main() -> None:
         print(_help(verb))
         return
     try:
-        from pipeline.commands.launcher import launch
+        from pipeline.commands.running.launcher import launch
 
         sys.exit(launch(verb, arguments))
     except KeyboardInterrupt:

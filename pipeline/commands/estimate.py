@@ -3,12 +3,12 @@
 import logging
 from typing import Any
 
-from pipeline.agent.online.estimation import study
-from pipeline.commands.job import Job
-from pipeline.commands.stage import stage
+from pipeline.commands.running.job import Job
+from pipeline.commands.running.stage import stage
 from pipeline.commands.update_map import check_drift
-from pipeline.emmap.drift import drifted
+from pipeline.online import study
 from pipeline.report.estimation import estimation_summary, save_estimation
+from pipeline.worlds import drifted
 
 log = logging.getLogger(__name__)
 

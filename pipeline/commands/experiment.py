@@ -9,21 +9,16 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from pipeline.agent.studies.measure import Contest
-from pipeline.agent.studies.study import Study, read_study
-from pipeline.agent.studies.trial import trial_seeds
-from pipeline.agent.system import System
 from pipeline.commands.build_map import build_map
-from pipeline.commands.job import Job, read_metrics
 from pipeline.commands.label import label
+from pipeline.commands.running.job import Job, read_metrics
 from pipeline.commands.study_points import find_study, point_jobs
 from pipeline.commands.train import train
-from pipeline.errors import InputError
-from pipeline.files import write_text
-from pipeline.progress import progress
-from pipeline.provenance import versions
+from pipeline.io import InputError, progress, versions, write_text
+from pipeline.maps import System
 from pipeline.report.study import Findings, save_figure
 from pipeline.settings.online import DriftSettings
+from pipeline.studies import Contest, Study, read_study, trial_seeds
 
 
 def experiment(job: Job) -> None:

@@ -5,14 +5,13 @@ import time
 from functools import partial
 from typing import Any
 
-from pipeline.agent.online.label_file import read_labels
-from pipeline.agent.online.tuning import Lessons, fine_tune, replan
-from pipeline.commands.job import Job
 from pipeline.commands.optimize import check_plan
-from pipeline.commands.stage import stage
+from pipeline.commands.running.job import Job
+from pipeline.commands.running.stage import stage
 from pipeline.commands.update_map import check_drift
-from pipeline.emmap.drift import drifted
-from train.card import read_card
+from pipeline.online import Lessons, fine_tune, read_labels, replan
+from pipeline.siblings import train
+from pipeline.worlds import drifted
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +30,7 @@ def _check(job: Job) -> None:
 @stage(needs=["build_map", "train"], check=_check)
 def finetune(job: Job) -> dict[str, Any]:
     start, after = time.perf_counter(), drifted(job.site, job.settings.drift)
-    scope = read_card(job.out / "surrogate.keras")["scope"]
+    scope = train.read_card(job.out / "surrogate.keras")["scope"]
     if (file := job.settings.finetune.file) is not None:
         lessons = Lessons.measured(read_labels(file, job.system, scope), job.system)
     else:

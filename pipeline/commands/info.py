@@ -7,17 +7,15 @@ from typing import Any
 
 import yaml
 
-from pipeline.commands.job import Job
-from pipeline.errors import InputError
-from store import LabelStore, MapStore, describe
-from store.format import read_attrs
-from train.card import read_card
+from pipeline.commands.running.job import Job
+from pipeline.io import InputError
+from pipeline.siblings import store, train
 
 
 def info(job: Job) -> None:
     start, target = time.perf_counter(), job.path or job.out
     paths = [target]
-    if target.is_dir() and target.suffix != ".zarr" and not read_attrs(target):
+    if target.is_dir() and target.suffix != ".zarr" and not store.read_attrs(target):
         paths = sorted([*target.glob("[!.]*.zarr"), *target.glob("[!.]*.keras")])
     if not paths or not target.exists():
         raise InputError(
@@ -34,7 +32,7 @@ def info(job: Job) -> None:
         print(text)
     if (
         job.path is None
-        and not read_attrs(target)
+        and not store.read_attrs(target)
         and target.is_dir()
         and os.access(target, os.W_OK)
     ):
@@ -45,8 +43,8 @@ def _describe(path: Path) -> dict[str, Any]:
     if not path.is_dir():
         if path.suffix != ".keras":
             raise InputError(f"{path} is no map, label set or surrogate. Give a .zarr or a .keras.")
-        return {name: value for name, value in read_card(path).items() if name != "test"}
-    if read_attrs(path).get("format") == LabelStore.FORMAT:
-        return describe(LabelStore(path))
-    store = MapStore(path)
-    return describe(store) | {"missing_tiles": len(store.missing_tiles())}
+        return {name: value for name, value in train.read_card(path).items() if name != "test"}
+    if store.read_attrs(path).get("format") == store.LabelStore.FORMAT:
+        return store.describe(store.LabelStore(path))
+    stored = store.MapStore(path)
+    return store.describe(stored) | {"missing_tiles": len(stored.missing_tiles())}

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from pipeline.agent.labels import make_labels
-from pipeline.agent.limits import Limits
-from pipeline.commands.job import Job
-from pipeline.commands.stage import stage
+from pipeline.commands.running.job import Job
+from pipeline.commands.running.stage import stage
+from pipeline.placement import Limits
+from pipeline.surrogate import make_labels
 
 
 def _check(job: Job) -> None:

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from pipeline.agent.limits import Limits
-from pipeline.agent.plan import read_plan
-from pipeline.agent.planning import hot_spots, make_plan
-from pipeline.agent.scope import require_scope, scope_of
-from pipeline.commands.job import Job
-from pipeline.commands.stage import stage
-from train.card import read_card
+from pipeline.commands.running.job import Job
+from pipeline.commands.running.stage import stage
+from pipeline.placement import Limits
+from pipeline.planning import hot_spots, make_plan, read_plan
+from pipeline.siblings import train
+from pipeline.surrogate import require_scope, scope_of
 
 
 def check_plan(job: Job) -> None:
@@ -22,7 +21,7 @@ def _check(job: Job) -> None:
     check_plan(job)
     path = job.out / "surrogate.keras"
     if path.exists() and job.sweep is None:  # says more than "stale" would
-        _require_scope(job, read_card(path)["scope"])
+        _require_scope(job, train.read_card(path)["scope"])
 
 
 def _require_scope(job: Job, scope: dict[str, Any]) -> None:

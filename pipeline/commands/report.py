@@ -3,15 +3,15 @@
 import logging
 from typing import Any
 
-from pipeline.agent.plan import read_plan
-from pipeline.commands.freshness import flaw, require
-from pipeline.commands.job import Job, read_metrics
-from pipeline.commands.stage import stage
-from pipeline.files import write_text
-from pipeline.report.page import plan_page
+from pipeline.commands.running.freshness import flaw, require
+from pipeline.commands.running.job import Job, read_metrics
+from pipeline.commands.running.stage import stage
+from pipeline.io import write_text
+from pipeline.planning import read_plan
+from pipeline.report.plan.page import plan_page
 from pipeline.report.sweep import Sweep, read_sweep
 from pipeline.report.sweep_page import sweep_page
-from train.card import read_card
+from pipeline.siblings import train
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def report(job: Job) -> dict[str, Any]:
 
 
 def _report_plan(job: Job) -> None:
-    card = None if flaw(job, "train", job.out) else read_card(job.out / "surrogate.keras")
+    card = None if flaw(job, "train", job.out) else train.read_card(job.out / "surrogate.keras")
     map_error = read_metrics(job.out).get("build_map", {}).get("off_grid_error_db")
     page = plan_page(read_plan(job.out / "plan.json"), job.site, job.system, card, map_error)
     write_text(job.out / "report.html", page)

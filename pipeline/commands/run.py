@@ -2,14 +2,14 @@
 
 import time
 
-from pipeline.agent.plan import read_plan
 from pipeline.commands.build_map import build_map
-from pipeline.commands.job import Job
 from pipeline.commands.label import label
 from pipeline.commands.optimize import check_plan, optimize
 from pipeline.commands.report import report
+from pipeline.commands.running.job import Job
 from pipeline.commands.train import check_labels, train
-from pipeline.report.summary import summary
+from pipeline.planning import read_plan
+from pipeline.report.plan.summary import summary
 
 
 def run(job: Job) -> None:

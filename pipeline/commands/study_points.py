@@ -6,17 +6,16 @@ from typing import Any
 
 from hydra.errors import HydraException
 
-from pipeline.agent.studies.sector import check_sector
-from pipeline.agent.studies.study import Study
-from pipeline.commands import config
-from pipeline.commands.freshness import OUTPUTS
-from pipeline.commands.job import Job
 from pipeline.commands.optimize import check_plan
+from pipeline.commands.running import config
+from pipeline.commands.running.freshness import OUTPUTS
+from pipeline.commands.running.job import Job
 from pipeline.commands.train import check_labels
 from pipeline.commands.update_map import check_drift
-from pipeline.emmap.build import check_site
-from pipeline.errors import InputError
+from pipeline.io import InputError
+from pipeline.maps import check_site
 from pipeline.settings import Settings
+from pipeline.studies import Study, check_sector
 
 _GROUPS = ("scene", "size", "dictionary", "model", "drift")
 _FIXED = ("dask.", "experiment.seeds")  # all points share their workers and their seeds

@@ -3,13 +3,13 @@
 import logging
 from typing import Any
 
-from pipeline.agent.limits import Limits
-from pipeline.agent.online.series import draw_tracks, simulate
-from pipeline.commands.job import Job
-from pipeline.commands.stage import stage
+from pipeline.commands.running.job import Job
+from pipeline.commands.running.stage import stage
 from pipeline.commands.update_map import check_drift
+from pipeline.online import draw_tracks, simulate
+from pipeline.placement import Limits
 from pipeline.report.tracking import save_animation, save_rates, tracking_summary
-from train.card import read_card
+from pipeline.siblings import train
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ def _check(job: Job) -> None:
 
 @stage(needs=["build_map", "train"], check=_check)
 def track(job: Job) -> dict[str, Any]:
-    users = draw_tracks(job.site, job.system, read_card(job.out / "surrogate.keras")["scope"])
+    users = draw_tracks(job.site, job.system, train.read_card(job.out / "surrogate.keras")["scope"])
     series = simulate(job.site, job.system, job.surrogate, users)
     series.save(job.out / "track.json")
     save_rates(job.out / "track.png", series)

@@ -3,10 +3,10 @@
 import logging
 from typing import Any
 
-from pipeline.agent.training import check_training, train_surrogate
-from pipeline.commands.job import Job
-from pipeline.commands.stage import stage
-from store import LabelStore
+from pipeline.commands.running.job import Job
+from pipeline.commands.running.stage import stage
+from pipeline.siblings import store
+from pipeline.surrogate import check_training, train_surrogate
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +17,7 @@ def check_labels(job: Job) -> None:
 
 @stage(needs=["build_map", "label"], check=check_labels)
 def train(job: Job) -> dict[str, Any]:
-    labels = LabelStore(job.out / "labels.zarr")
+    labels = store.LabelStore(job.out / "labels.zarr")
     job.keep(train_surrogate(job.system, labels, job.out / "surrogate.keras", job.workers))
     card = job.surrogate.card
     scores = card["scores"]

@@ -3,10 +3,10 @@
 import logging
 import time
 
-from pipeline.commands.job import Job
-from pipeline.emmap import update
-from pipeline.emmap.drift import drifted
-from store import MapStore
+from pipeline.commands.running.job import Job
+from pipeline.maps import update_key, write_update
+from pipeline.siblings import store
+from pipeline.worlds import drifted
 
 log = logging.getLogger(__name__)
 
@@ -20,11 +20,11 @@ def update_map(job: Job) -> None:
         return
     start, after = time.perf_counter(), drifted(job.site, job.settings.drift)
     path = job.out / "map_drifted.zarr"
-    key = update.update_key(MapStore(job.out / "map.zarr").attrs["key"], after)
-    if (store := MapStore.resume(path, key)) and store.complete:
+    key = update_key(store.MapStore(job.out / "map.zarr").attrs["key"], after)
+    if (stored := store.MapStore.resume(path, key)) and stored.complete:
         log.info("update_map: up to date")
         return
-    emmap = update.update_map(job.out / "map.zarr", job.site, after, path, job.workers)
+    emmap = write_update(job.out / "map.zarr", job.site, after, path, job.workers)
     links, retraced = (emmap.attrs["update"][name] for name in ("links", "retraced"))
     log.info(f"{path}: traced {retraced:,} of {links:,} links again.")
     figures = {"links": links, "retraced": retraced, "links_saved": 1 - retraced / links}

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from pipeline.intervals import with_interval
+from pipeline.planning import with_interval
 from pipeline.report.figures import BLUE, VERMILION
 
 _STYLES: dict[str, dict[str, Any]] = {

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from pipeline.provenance import plain
+from pipeline.io import plain
 from pipeline.settings import Settings
 
 GROUPS = {"scene.name": "scene", "dictionary.kind": "dictionary"}  # keys with a shorter name

@@ -12,12 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pipeline.agent.studies.study import Study
-from pipeline.files import replacing
-from pipeline.intervals import half_width
+from pipeline.io import replacing
+from pipeline.planning import half_width
 from pipeline.report.csv_text import Cell, csv_text
 from pipeline.report.figures import PALETTE, house_style
 from pipeline.report.recipe import as_typed, with_unit
+from pipeline.studies import Study
 
 Rates = Float[np.ndarray, "case x method seed"]  # bit/s/Hz
 

@@ -5,9 +5,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pipeline.agent.plan import Plan, read_plan
-from pipeline.errors import InputError
-from pipeline.files import UNFINISHED
+from pipeline.io import UNFINISHED, InputError
+from pipeline.planning import Plan, read_plan
 from pipeline.report.csv_text import Cell, csv_text
 from pipeline.report.recipe import as_typed, flat_settings
 

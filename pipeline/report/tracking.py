@@ -9,14 +9,12 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from PIL import Image
 
-from pipeline.agent.online.series import Series
-from pipeline.agent.online.tracking import METHODS, frame_times
-from pipeline.emmap.drift import drifted
-from pipeline.emmap.site import Site
-from pipeline.intervals import interval, with_interval
-from pipeline.radio.dictionary import Dictionary
+from pipeline.antennas import Dictionary
+from pipeline.online import METHODS, Series, frame_times
+from pipeline.planning import interval, with_interval
 from pipeline.report.figures import BLUE, GREEN, VERMILION
 from pipeline.report.floor import AREA_COLOUR, RAIL_COLOUR, draw_floor
+from pipeline.worlds import Site, drifted
 
 _COLOURS = dict(zip(METHODS, (VERMILION, BLUE, GREEN, "0.45"), strict=True))
 _MOST_PICTURES = 120

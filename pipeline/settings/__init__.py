@@ -32,7 +32,14 @@ from pipeline.settings.stages import (
 
 @dataclass(frozen=True, config=STRICT)
 class Settings:
-    """All that a run depends on. The defaults are those of `size=demo`."""
+    """All that a run depends on: the keys of the configuration page, as nested dictionaries.
+
+    The defaults are those of `size=demo`.
+
+    Example:
+        >>> emmap.Settings(radio={"bandwidth": 100e6}).radio.noise_dbm
+        -84.0
+    """
 
     scene: SceneSettings = field(default_factory=SceneSettings)
     radio: RadioSettings = field(default_factory=RadioSettings)

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from scenes import BUILT_IN, Building, check_scene, load_building
-from scenes.mesh import normals
+from scenes.geometry.mesh import normals
 
 CHANGES = {"subway": "train_departs", "office": "doors_close", "factory": "machine_moves"}
 
@@ -94,6 +94,6 @@ def test_changes_move_the_obstacles(name, point, before, after):
 
 
 def test_import_leaves_the_heavy_libraries_alone():
-    heavy = {"trimesh", "sionna", "mitsuba", "scipy", "pydantic", "pipeline"}
+    heavy = {"trimesh", "sionna", "mitsuba", "scipy", "pydantic", "dask"}
     code = f"import sys, scenes; assert not (loaded := {heavy} & set(sys.modules)), loaded"
     subprocess.run([sys.executable, "-c", code], check=True)

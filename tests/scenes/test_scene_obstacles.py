@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scenes import inside_footprints
-from scenes.slicing import segments_of
+from scenes.geometry.slicing import segments_of
 
 HALL = (0, 0, 0), (20, 12, 5)
 

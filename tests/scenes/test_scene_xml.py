@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scenes import SceneError, load_building
-from scenes.mesh import normals, weld
+from scenes.geometry.mesh import normals, weld
 
 # An L of area 3, begun at a corner from which a fan of triangles would fill its notch.
 CORNERS = "2 0 0\n2 1 0\n1 1 0\n1 2 0\n0 2 0\n0 0 0\n"

@@ -6,7 +6,7 @@ import pytest
 import trimesh
 
 from scenes import SceneError, check_scene, load_building
-from scenes.mesh import normals
+from scenes.geometry.mesh import normals
 
 BOX = {"x": [0, 2], "y": [0, 3], "z": [0, 4]}
 WALL = {"start": [0, 0], "end": [3, 4], "z": [0, 3]}
@@ -110,7 +110,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" 
         (TEXT + "changes: {go: {move: {b: [1, 0, 0]}}}", "no object 'b'"),
         (BOMB, "aliases"),
         ("a: &a [*a]", "aliases"),
-        ("#" * 2**21, "limit of 1 MB"),
+        ("#" * 2**21, "limit is 1 MB"),
     ],
     ids=lambda value: value[-25:],
 )
@@ -134,7 +134,7 @@ def test_bad_shapes_are_refused(from_yaml):
     ("source", "options", "message"),
     [
         ("station", {}, "subway, office, factory"),
-        ("nowhere.xml", {}, "not a file"),
+        ("nowhere.xml", {}, "does not exist"),
         ("subway", {"scale": 0}, r"scene\.scale"),
         ("subway", {"up": "x"}, r"scene\.up"),
         ("subway", {"materials": {"stone": "granite"}}, r"scene\.materials\.stone.*marble"),

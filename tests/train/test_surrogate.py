@@ -6,11 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.agent.formula import formula_rates
-from train.card import SurrogateError, add_card, read_card
-from train.fit import score
-from train.models import keras, pooled_model
-from train.surrogate import Surrogate
+from pipeline.io.errors import InputError
+from pipeline.placement.formula import formula_rates
+from pipeline.siblings.train.card import add_card, read_card
+from pipeline.siblings.train.fit import score
+from pipeline.siblings.train.models import keras, pooled_model
+from pipeline.siblings.train.surrogate import Surrogate
 
 
 def links(seed, antennas, users):
@@ -66,10 +67,10 @@ def test_the_file_needs_only_keras_own_layers_in_safe_mode(tiny):
 def test_a_file_that_holds_code_is_refused(tmp_path):
     path = tmp_path / "surrogate.keras"
     keras.Sequential([keras.Input((2,)), keras.layers.Lambda(lambda x: x + 1)]).save(path)
-    with pytest.raises(SurrogateError, match="not an emmap surrogate"):
+    with pytest.raises(InputError, match="not an emmap surrogate"):
         Surrogate.load(path)
     add_card(path, {})
-    with pytest.raises(SurrogateError, match="safely"):
+    with pytest.raises(InputError, match="safely"):
         Surrogate.load(path)
 
 

@@ -9,13 +9,13 @@ import psutil
 import pytest
 import yaml
 
-from pipeline import Settings
+from emmap import Settings
 from pipeline.commands.cli import VERBS
-from pipeline.commands.config import compose
-from pipeline.commands.launcher import job_name
+from pipeline.commands.running.config import compose
+from pipeline.commands.running.launcher import job_name
 from pipeline.report.sweep import read_sweep
-from store import LabelStore
-from store.format import read_attrs
+from pipeline.siblings.store import LabelStore
+from pipeline.siblings.store.format import read_attrs
 
 QUICK = "place.baselines=[even_spread]"
 
@@ -56,7 +56,7 @@ def test_the_paper_s_network_trains_on_its_own_labels_and_places(tiny, emmap_cli
     out = tiny.copy(tmp_path / "paper")
     keys = "model=paper", "train.target=core_rate", "labels.count=160", "train.steps=100", QUICK
     assert emmap_cli("run", *tiny.overrides, *keys, f"out={out}")[0] == 0
-    from pipeline import load_surrogate
+    from emmap import load_surrogate
 
     model = load_surrogate(out / "surrogate.keras").model
     assert [w.shape for w in model.weights[::2]] == [

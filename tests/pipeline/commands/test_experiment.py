@@ -9,9 +9,9 @@ import pytest
 from matplotlib.image import imread
 from scipy import stats
 
-from pipeline.agent.studies.study import read_study
 from pipeline.commands import experiment
-from pipeline.commands.config import CONF
+from pipeline.commands.running.config import CONF
+from pipeline.studies.study_file import read_study
 
 SHIPPED = {path.stem: path.read_text() for path in sorted(Path(CONF).glob("experiment/*.yaml"))}
 SHIPPED["manual"] = (
@@ -116,7 +116,7 @@ def test_every_shipped_study_passes_its_checks(name, emmap_cli, tmp_path, monkey
         ("", "", "drift=doors_close", "has no objects"),
         (STUDY, "", "", "describes no study"),
         (STUDY, STUDY[:-20], "", "not valid YAML"),
-        (STUDY, STUDY + "#" * 2**20, "", "limit of 1 MB"),
+        (STUDY, STUDY + "#" * 2**20, "", "limit is 1 MB"),
         ("methods:", "method:", "", "method: no such key"),
         ("even_spread", "even", "", "choose one of surrogate, tuned, fixed_array"),
         ("antennas: 9", "antenas: 9", "", "Did you mean array.antennas?"),

@@ -8,8 +8,8 @@ from matplotlib import colormaps
 from matplotlib.image import imread
 from playwright.sync_api import sync_playwright
 
-from pipeline import read_plan
-from pipeline.report.page import plan_page
+from emmap import read_plan
+from pipeline.report.plan.page import plan_page
 from pipeline.report.sweep import read_sweep
 from pipeline.report.sweep_page import sweep_page
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from pipeline import System, Workers, build_map, load_site, read_plan
-from pipeline.commands.config import compose
-from pipeline.provenance import plain
-from pipeline.report.gain_plan import gain_layers, save_plan_picture
-from pipeline.report.page import plan_page
-from pipeline.report.patterns import lobes
+from emmap import System, Workers, build_map, load_site, read_plan
+from pipeline.commands.running.config import compose
+from pipeline.io.provenance import plain
+from pipeline.report.plan.gain_plan import gain_layers, save_plan_picture
+from pipeline.report.plan.lobes import lobes
+from pipeline.report.plan.page import plan_page
 from pipeline.report.recipe import command
 
 HEAVY = "{'tensorflow', 'keras', 'sionna', 'mitsuba', 'matplotlib.pyplot'}"
@@ -45,7 +45,7 @@ def test_it_needs_no_metrics_surrogate_tensorflow_or_sionna(tiny, tmp_path):
     for name in "metrics.json", "surrogate.keras", "report.html":
         (out / name).unlink()
     script = (
-        "import sys; from pipeline.commands.launcher import launch; "
+        "import sys; from pipeline.commands.running.launcher import launch; "
         f"assert launch('report', sys.argv[1:]) == 0; print({HEAVY} & set(sys.modules))"
     )
     arguments = [sys.executable, "-c", script, *tiny.overrides, f"out={out}"]
@@ -115,7 +115,7 @@ def test_a_lone_antenna_without_building_couplers_or_baselines(
     assert "1 antenna on" in page and "a crowd of 1 user\n" in page and "over 24 sets" in page
     assert "coupler layouts" not in page and "over a fixed array" not in page
 
-    monkeypatch.setattr("pipeline.report.gain_plan.MOST_FRAMES", 3)
+    monkeypatch.setattr("pipeline.report.plan.gain_plan.MOST_FRAMES", 3)
     frames = gain_layers(plan, system, None).frames
     assert len(frames) == 3
     assert frames[-1].rail_m == site.rail.grid[-1]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from pipeline import read_plan
+from emmap import read_plan
 from pipeline.report.sweep import read_sweep
 from pipeline.report.sweep_page import curves, sweep_page, swept_keys
 

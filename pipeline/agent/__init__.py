@@ -1,1 +1,0 @@
-"""The digital agent: labels, the surrogate's features, placement and its baselines."""

@@ -1,1 +1,0 @@
-"""The agent in operation, and the changing world on which it is tried."""

@@ -1,1 +1,0 @@
-"""Studies: several methods on the same users, over cases, one swept key and seeds."""

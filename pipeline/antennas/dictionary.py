@@ -1,0 +1,167 @@
+"""The patterns from which each antenna picks one: the paper's dictionary of U entries."""
+
+import hashlib
+import json
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from numbers import Integral
+from typing import Protocol
+
+import numpy as np
+from jaxtyping import Complex, Complex64, Float, Inexact
+from numpy.typing import ArrayLike
+from scipy.constants import speed_of_light
+
+from pipeline.antennas.couplers import CouplerShape
+from pipeline.antennas.layouts import MAX_PATTERNS, best_layouts
+from pipeline.antennas.sphere import AZIMUTHS, ZENITHS
+from pipeline.antennas.tr38901 import SectorShape
+from pipeline.io import InputError
+
+KINDS = ("couplers", "omni", "directive", "rotations", "tr38901")
+
+# Three couplers in an arc behind the fed dipole: one beam towards +y.
+_BEAM = CouplerShape(((0.0, -0.2), (-0.35, -0.05), (0.35, -0.05)))
+
+
+class Shape(Protocol):
+    """One pattern in its own frame: a frozen dataclass whose fields are plain numbers."""
+
+    @property
+    def couplers(self) -> tuple[tuple[float, float], ...]:
+        """Offsets (x, y) from the fed element, in wavelengths."""
+
+    def field(
+        self, azimuth: Float[np.ndarray, " *#batch"], zenith: Float[np.ndarray, " *#batch"]
+    ) -> Inexact[np.ndarray, " *batch"]:
+        """As `Dictionary.field`. The two angles broadcast."""
+
+
+@dataclass(frozen=True)
+class Dictionary:
+    """The patterns from which each antenna picks one.
+
+    Attributes:
+        name: For messages.
+        shapes: Each pattern in its own frame. A `CouplerShape`, or a frozen dataclass of your own
+            with plain numbers as fields, `couplers = ()`, and `field(azimuth, zenith)` as below.
+        headings: The radians by which each shape is turned, from +x towards +y.
+    """
+
+    name: str
+    shapes: tuple[Shape, ...]
+    headings: tuple[float, ...]
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def field(self, azimuth: ArrayLike, zenith: ArrayLike) -> Complex[np.ndarray, "*batch pattern"]:
+        """The vertically polarised far field, with the patterns as the last axis.
+
+        Its square is the linear gain, 1 for an isotropic antenna. Its phase is referred to the
+        fed element, and multiplies a path's exp(-jkr) as it is, sending or receiving.
+
+        Args:
+            azimuth: Radians from +x towards +y.
+            zenith: Radians from +z.
+        """
+        azimuth, zenith = np.asarray(azimuth, float), np.asarray(zenith, float)
+        fields = [shape.field(azimuth - heading, zenith) for shape, heading in self._patterns()]
+        return np.stack(fields, axis=-1, dtype=complex)
+
+    @property
+    def table(self) -> Complex64[np.ndarray, "181 360 pattern"]:
+        """`field` at whole degrees of zenith and azimuth (the paper's M = 360). Read-only."""
+        return _tabulate(self)
+
+    def couplers_mm(self, frequency: float) -> list[Float[np.ndarray, "coupler 2"]]:
+        """For each pattern, the couplers' (x, y) offsets in millimetres.
+
+        Args:
+            frequency: Of the carrier, in hertz.
+        """
+        wavelength_mm = 1e3 * speed_of_light / frequency
+        return [
+            wavelength_mm * np.reshape(shape.couplers, (-1, 2)) @ _rotation(heading).T
+            for shape, heading in self._patterns()
+        ]
+
+    def rotated(self, angle: float) -> "Dictionary":
+        """Every pattern and its couplers, turned by `angle` radians from +x towards +y."""
+        return replace(self, headings=tuple(heading + angle for heading in self.headings))
+
+    def strongest_beam(self) -> tuple[Shape, float]:
+        """The shape with the highest gain, and its peak's azimuth in its own frame, in radians."""
+        _, degrees, pattern = np.unravel_index(np.abs(self.table).argmax(), self.table.shape)
+        return self.shapes[pattern], math.radians(degrees) - self.headings[pattern]
+
+    def digest(self) -> str:
+        """A hash of what defines the patterns, blind to the name and to rounding noise."""
+        content = [
+            (type(shape).__name__, vars(shape), round(1e7 * heading / math.tau) % 10**7)
+            for shape, heading in self._patterns()
+        ]
+        return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+    def _patterns(self) -> "zip[tuple[Shape, float]]":
+        return zip(self.shapes, self.headings, strict=True)
+
+
+def make_dictionary(kind: str = "couplers", patterns: int = 14) -> Dictionary:
+    """A built-in dictionary for a rail along +x.
+
+    Args:
+        kind: `couplers`, `rotations` or `tr38901`; or `omni` or `directive`, with one pattern each.
+        patterns: How many, from 1 to 32.
+
+    Example:
+        >>> dipole = emmap.make_dictionary("omni").field(azimuth=0, zenith=np.pi / 2)
+        >>> np.round(20 * np.log10(abs(dipole)), 2)  # dBi
+        array([2.15])
+    """
+    check_count(patterns)
+    match kind:
+        case "couplers":
+            return Dictionary(kind, best_layouts(patterns), (0.0,) * patterns)
+        case "omni":
+            return rotations(kind, CouplerShape(), 1)
+        case "directive":
+            return rotations(kind, _BEAM, 1)
+        case "rotations":
+            return rotations(kind, _BEAM, patterns)
+        case "tr38901":
+            return rotations(kind, SectorShape(), patterns).rotated(math.pi / 2)
+    raise InputError(f"There is no dictionary {kind!r}. Choose one of {', '.join(KINDS)}.")
+
+
+def rotations(name: str, shape: Shape, count: int) -> Dictionary:
+    """A dictionary of one shape in equal steps around the circle.
+
+    Args:
+        name: For messages.
+        shape: As in `Dictionary.shapes`.
+        count: How many steps.
+    """
+    return Dictionary(name, (shape,) * count, tuple(math.tau * i / count for i in range(count)))
+
+
+def check_count(patterns: int) -> None:
+    whole = isinstance(patterns, Integral) and not isinstance(patterns, bool)
+    if not whole or not 1 <= patterns <= MAX_PATTERNS:
+        raise InputError(
+            f"dictionary.patterns is {patterns!r}. Give a whole number from 1 to {MAX_PATTERNS}."
+        )
+
+
+def _rotation(angle: float) -> Float[np.ndarray, "2 2"]:
+    return np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
+
+
+# Cached by content and outside the object, so that a pickle stays small and a worker that
+# receives the same dictionary with every task tabulates it once.
+@lru_cache(maxsize=8)
+def _tabulate(dictionary: Dictionary) -> Complex64[np.ndarray, "181 360 pattern"]:
+    table = dictionary.field(AZIMUTHS, ZENITHS).astype(np.complex64)
+    table.flags.writeable = False
+    return table

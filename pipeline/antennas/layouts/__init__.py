@@ -1,0 +1,18 @@
+"""The coupler layouts of the default dictionary, and the search that found them.
+
+`python -m pipeline.radio.layouts` runs the search again and rewrites `layouts.json`.
+"""
+
+import json
+from pathlib import Path
+
+from pipeline.antennas.couplers import CouplerShape
+
+FILE = Path(__file__).with_name("layouts.json")
+MAX_PATTERNS = 32
+
+
+def best_layouts(count: int) -> tuple[CouplerShape, ...]:
+    """The stored set of `count` layouts, for a rail along +x."""
+    layouts = json.loads(FILE.read_text(encoding="utf-8"))[count - 1]
+    return tuple(CouplerShape(tuple(map(tuple, layout))) for layout in layouts)

@@ -1,0 +1,34 @@
+"""From paths to rates: clusters, draws, coherent sums, and what a receiver makes of them."""
+
+from pipeline.channel.clusters import CLUSTER, Clusters, angles, table_index, unit_vectors
+from pipeline.channel.coherent import SHIFT_WAVELENGTHS, coherent_channels, sum_paths
+from pipeline.channel.draws import Rays, core_channel, core_paths, draw_planes, split_rays
+from pipeline.channel.grouping import Statistics, cluster_paths, summarise
+from pipeline.channel.paths import Paths, Points, decibels
+from pipeline.channel.rates import mean_rate_planes, mmse_rates, sum_rates, whiteners
+
+__all__ = [
+    "CLUSTER",
+    "SHIFT_WAVELENGTHS",
+    "Clusters",
+    "Paths",
+    "Points",
+    "Rays",
+    "Statistics",
+    "angles",
+    "cluster_paths",
+    "coherent_channels",
+    "core_channel",
+    "core_paths",
+    "decibels",
+    "draw_planes",
+    "mean_rate_planes",
+    "mmse_rates",
+    "split_rays",
+    "sum_paths",
+    "sum_rates",
+    "summarise",
+    "table_index",
+    "unit_vectors",
+    "whiteners",
+]

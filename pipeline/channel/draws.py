@@ -1,0 +1,167 @@
+"""Channel draws from cluster statistics, as in the paper's Section IV-B.
+
+A cluster is its strongest ray and up to two sub-rays, one spread to either side in angle. In each
+draw a cluster takes a uniform phase, as a user's small movements give it, and every ray a Gaussian
+excess length by the cluster's spread. So a cluster that is one ray does not fade. Phases are
+independent between antennas, which holds when these are many wavelengths apart.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Complex, Float32, Int
+from numba import njit
+
+from pipeline.antennas import Dictionary
+from pipeline.channel.clusters import Clusters, phasors, table_index
+from pipeline.kernels import empty_aligned
+
+_WORTH_SPLITTING = 0.01  # sub-rays with less of their link's power stay with the strongest ray
+
+# A ray reads its draws as one run from a random place in this pool, which keeps the kernel's
+# inner loop free of random-number generation.
+_RUNS, _MOST_DRAWS = 1 << 15, 4096
+_PHASES = np.random.default_rng(1).uniform(0, 2 * np.pi, _RUNS + _MOST_DRAWS)
+_NORMALS = np.random.default_rng(2).standard_normal(len(_PHASES))
+_POOL = np.array([np.cos(_PHASES), np.sin(_PHASES), _PHASES, _NORMALS], np.float32)
+
+# Wavelengths of spread past which a ray's phase is uniform and its own, to one part in 10⁴.
+_INCOHERENT = 0.7
+
+
+class Rays(NamedTuple):
+    """The rays of link (n, k) are those from `first[n, k]` up to `end[n, k]`."""
+
+    first: Int[np.ndarray, "antenna user"]
+    end: Int[np.ndarray, "antenna user"]
+    amplitude: Float32[np.ndarray, "ray pattern"]
+    spread: Float32[np.ndarray, " ray"]  # of the length, in wavelengths
+    name: Int[np.ndarray, " ray"]  # 3 × flat index of the cluster + sub-ray
+    names: int
+
+
+def split_rays(clusters: Clusters, dictionary: Dictionary, wavelength: float) -> Rays:
+    """Rays with their amplitudes under every pattern. A pattern's phase is lost in the ray's."""
+    towards = table_index(clusters["direction"])
+    return _split(clusters, towards, _moduli(dictionary), wavelength)
+
+
+def draw_planes(
+    rays: Rays,
+    draws: int,
+    rng: np.random.Generator,
+    *,
+    scale: float = 1.0,
+    patterns: Int[np.ndarray, " antenna"] | None = None,
+) -> Float32[np.ndarray, "2 antenna pattern user draw"]:
+    """Real and imaginary parts under every pattern, or under each antenna's one in `patterns`."""
+    if draws > _MOST_DRAWS:
+        sizes = np.diff([*range(0, draws, _MOST_DRAWS), draws])
+        parts = [draw_planes(rays, size, rng, scale=scale, patterns=patterns) for size in sizes]
+        return np.concatenate(parts, axis=-1)
+    antennas, users = rays.first.shape
+    lowest = np.zeros(antennas, int) if patterns is None else np.asarray(patterns, int)
+    out = empty_aligned(
+        (2, antennas, rays.amplitude.shape[1] if patterns is None else 1, users, draws)
+    )
+    places = np.frombuffer(rng.bytes(4 * rays.names), "<u2").reshape(2, -1) & (_RUNS - 1)
+    _draw(rays, places, _POOL, np.float32(scale), lowest, out)
+    return out
+
+
+def core_paths(clusters: Clusters, wavelength: float) -> Complex[np.ndarray, "antenna user slot"]:
+    """The paper's cluster-core channel before any pattern: one ray a cluster, at its means."""
+    length = clusters["rail_distance"].astype(float) + clusters["user_distance"]
+    return np.sqrt(clusters["power"]) * phasors(length, wavelength)
+
+
+def core_channel(
+    clusters: Clusters,
+    dictionary: Dictionary,
+    patterns: Int[np.ndarray, " antenna"],
+    wavelength: float,
+) -> Complex[np.ndarray, "antenna user"]:
+    fields = dictionary.table[*table_index(clusters["direction"]), patterns[:, None, None]]
+    return np.sum(core_paths(clusters, wavelength) * fields, axis=-1)
+
+
+@lru_cache(maxsize=8)
+def _moduli(dictionary: Dictionary) -> Float32[np.ndarray, "181 360 pattern"]:
+    return np.abs(dictionary.table)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _split(
+    clusters: Clusters,
+    towards: tuple[np.ndarray, np.ndarray],
+    moduli: np.ndarray,
+    wavelength: float,
+) -> Rays:
+    antennas, users, slots = clusters.shape
+    first, end = np.empty((antennas, users), np.int64), np.empty((antennas, users), np.int64)
+    amplitude = np.empty((3 * clusters.size, moduli.shape[2]), np.float32)
+    spread, name = np.empty(len(amplitude), np.float32), np.empty(len(amplitude), np.int64)
+    ray = 0
+    for link in range(antennas * users):
+        n, k = link // users, link % users
+        first[n, k], total = ray, 0.0
+        for slot in range(slots):
+            total += clusters[n, k, slot].power
+        for slot in range(slots):
+            c = clusters[n, k, slot]
+            if not c.power > 0:
+                continue
+            rest, extra, scale = 1.0 - c.peak_share, 1 if c.path_count < 2.5 else 2, c.power
+            if rest * c.power < _WORTH_SPLITTING * total:
+                rest, extra = 0.0, 0
+            else:  # rays of nearly equal length add in phase, which must not add power
+                in_phase = math.exp(-((2 * math.pi * c.length_spread / wavelength) ** 2))
+                scale /= 1 + in_phase * ((math.sqrt(1 - rest) + math.sqrt(rest * extra)) ** 2 - 1)
+            for sub in range(1 + extra):
+                side = 0.0 if sub == 0 or extra == 1 else (2 * sub - 3) * 180 / math.pi
+                row = min(max(towards[0][n, k, slot] + round(side * c.zenith_spread), 0), 180)
+                column = (towards[1][n, k, slot] + round(side * c.azimuth_spread)) % 360
+                size = np.float32(math.sqrt(scale * (rest / extra if sub else 1 - rest)))
+                for u in range(moduli.shape[2]):
+                    amplitude[ray, u] = size * moduli[row, column, u]
+                spread[ray] = c.length_spread / wavelength if extra else _INCOHERENT * 2
+                name[ray] = 3 * (link * slots + slot) + sub
+                ray += 1
+        end[n, k] = ray
+    return Rays(first, end, amplitude[:ray], spread[:ray], name[:ray], len(name))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _draw(
+    rays: Rays,
+    places: np.ndarray,
+    pool: np.ndarray,
+    scale: float,
+    lowest: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    _, antennas, patterns, users, draws = out.shape
+    turned = np.empty((2, draws), np.float32)
+    for link in range(antennas * users):
+        n, k = link // users, link % users
+        for u in range(patterns):
+            for d in range(draws):
+                out[0, n, u, k, d] = out[1, n, u, k, d] = 0
+        for ray in range(rays.first[n, k], rays.end[n, k]):
+            name, spread = rays.name[ray], rays.spread[ray]
+            source, start = pool, np.uint64(places[0, name])
+            if spread < _INCOHERENT:  # the cluster's phase, turned by this ray's excess length
+                common, own = np.uint64(places[0, name - name % 3]), np.uint64(places[1, name])
+                for d in range(np.uint64(draws)):
+                    phase = (
+                        pool[2, common + d] + np.float32(2 * math.pi) * spread * pool[3, own + d]
+                    )
+                    turned[0, d], turned[1, d] = math.cos(phase), math.sin(phase)
+                source, start = turned, np.uint64(0)
+            for u in range(patterns):
+                weight = scale * rays.amplitude[ray, lowest[n] + u]
+                for part in range(2):
+                    for d in range(np.uint64(draws)):  # unsigned indices let the loop vectorise
+                        out[part, n, u, k, d] += weight * source[part, start + d]

@@ -1,0 +1,76 @@
+"""Whether a stage's output matches the settings. Only content counts, never names or times."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from pipeline.commands.running.job import Job
+from pipeline.io import InputError, key_of
+from pipeline.maps import map_key
+from pipeline.planning import plan_key, read_plan
+from pipeline.siblings import store, train
+from pipeline.surrogate import label_basis, surrogate_key
+
+
+class Output(NamedTuple):
+    files: tuple[str, ...]  # the first carries the key; the others may be absent
+    wanted: Callable[[Job], str]  # the key that a job's settings call for
+    stored: Callable[[Path], str | None]  # the key of a file; None while it is unfinished
+
+
+def _map(job: Job) -> str:
+    return map_key(job.site, job.settings)
+
+
+def _labels(job: Job) -> str:
+    return key_of(label_basis(_map(job), job.dictionary, job.settings))
+
+
+def _surrogate(job: Job) -> str:
+    return surrogate_key(_labels(job), job.settings)
+
+
+def _stored_map(path: Path) -> str | None:
+    stored = store.MapStore(path)
+    return stored.attrs["key"] if stored.complete else None
+
+
+def _stored_labels(path: Path) -> str | None:
+    stored = store.LabelStore(path)
+    return f"{stored.attrs['key']}-{stored.done}" if stored.complete else None
+
+
+OUTPUTS = {
+    "build_map": Output(("map.zarr",), _map, _stored_map),
+    "label": Output(
+        ("labels.zarr",), lambda job: f"{_labels(job)}-{job.settings.labels.count}", _stored_labels
+    ),
+    "train": Output(
+        ("surrogate.keras", "found.zarr"), _surrogate, lambda path: train.read_card(path)["key"]
+    ),
+    "optimize": Output(
+        ("plan.json",),
+        lambda job: plan_key(_surrogate(job), job.site, job.settings, job.users),
+        lambda path: read_plan(path).key,
+    ),
+}
+
+
+def flaw(job: Job, verb: str, folder: Path) -> str | None:
+    """Why a verb's output in `folder` does not serve this job; None if it does."""
+    output = OUTPUTS[verb]
+    path = folder / output.files[0]
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        return "is missing"
+    if (key := output.stored(path)) is None:
+        return "is unfinished"
+    return None if key == output.wanted(job) else "is stale: it was made from other inputs"
+
+
+def require(job: Job, verb: str) -> None:
+    if problem := flaw(job, verb, job.out):
+        command = " ".join(filter(None, ["emmap", verb, job.overrides]))
+        raise InputError(
+            f"{job.out / OUTPUTS[verb].files[0]} {problem}. Make it with `{command}`, or let "
+            "`emmap run` do all that is needed."
+        )

@@ -1,1 +1,0 @@
-"""The EM map: trace, cluster, build and look up."""

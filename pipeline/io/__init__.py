@@ -1,0 +1,34 @@
+"""What every step needs of the machine: users' files, safe writes, errors, progress and workers.
+
+`workers` and `yaml_text` are slow to load, so they are imported by their own names.
+"""
+
+from pipeline.io.errors import InputError
+from pipeline.io.progress_bar import progress
+from pipeline.io.provenance import key_of, plain, versions
+from pipeline.io.tables.reader import read_table
+from pipeline.io.tables.source import is_workbook, read_text
+from pipeline.io.tables.table import Column, Table
+from pipeline.io.text import decode, marked_encoding, read_bytes
+from pipeline.io.writing import UNFINISHED, replacing, sole_writer, write_json, write_text
+
+__all__ = [
+    "UNFINISHED",
+    "Column",
+    "InputError",
+    "Table",
+    "decode",
+    "is_workbook",
+    "key_of",
+    "marked_encoding",
+    "plain",
+    "progress",
+    "read_bytes",
+    "read_table",
+    "read_text",
+    "replacing",
+    "sole_writer",
+    "versions",
+    "write_json",
+    "write_text",
+]

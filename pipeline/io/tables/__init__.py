@@ -1,0 +1,7 @@
+"""Users' text files and workbooks, however they were saved. The one place that reads them."""
+
+from pipeline.io.tables.reader import read_table
+from pipeline.io.tables.source import is_workbook, read_text
+from pipeline.io.tables.table import Column, Table
+
+__all__ = ["Column", "Table", "is_workbook", "read_table", "read_text"]

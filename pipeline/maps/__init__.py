@@ -1,0 +1,36 @@
+"""The EM map: build it, look it up and update it, and the radio system that works on it."""
+
+from pipeline.maps.accuracy import gain_errors_db
+from pipeline.maps.build import build_map, check_site, map_key, write_map
+from pipeline.maps.from_deepmimo import import_deepmimo
+from pipeline.maps.lookup import EMMap, open_map
+from pipeline.maps.system import (
+    Outcome,
+    Placement,
+    Placements,
+    System,
+    Users,
+    UserSets,
+    load_dictionary,
+)
+from pipeline.maps.update import update_key, write_update
+
+__all__ = [
+    "EMMap",
+    "Outcome",
+    "Placement",
+    "Placements",
+    "System",
+    "UserSets",
+    "Users",
+    "build_map",
+    "check_site",
+    "gain_errors_db",
+    "import_deepmimo",
+    "load_dictionary",
+    "map_key",
+    "open_map",
+    "update_key",
+    "write_map",
+    "write_update",
+]

@@ -1,0 +1,37 @@
+"""The plan: its baselines and others' methods, the judge of them all, and its exports."""
+
+from pipeline.planning.baselines import BASELINES, Method, fixed_array, translatable, turns
+from pipeline.planning.exports.channels import draw_channels, draw_plan_channels
+from pipeline.planning.exports.sionna_scene import to_sionna
+from pipeline.planning.intervals import half_width, interval, with_interval
+from pipeline.planning.judge import Judge, Verdict
+from pipeline.planning.methods import maximizing, placed_by, with_dictionary, with_patterns
+from pipeline.planning.plan_file import Plan, read_plan
+from pipeline.planning.planner import hot_spots, make_plan, plan_key
+from pipeline.planning.problem import Problem
+
+__all__ = [
+    "BASELINES",
+    "Judge",
+    "Method",
+    "Plan",
+    "Problem",
+    "Verdict",
+    "draw_channels",
+    "draw_plan_channels",
+    "fixed_array",
+    "half_width",
+    "hot_spots",
+    "interval",
+    "make_plan",
+    "maximizing",
+    "placed_by",
+    "plan_key",
+    "read_plan",
+    "to_sionna",
+    "translatable",
+    "turns",
+    "with_dictionary",
+    "with_interval",
+    "with_patterns",
+]

@@ -1,0 +1,99 @@
+"""Ground truth: the rate of a placement on a fresh trace, which never sees the map."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Complex, Float, Int
+
+from pipeline.antennas import Dictionary
+from pipeline.channel import mmse_rates, sum_rates
+from pipeline.maps import Outcome, Placement, System, UserSets
+from pipeline.settings.seeds import Stream
+from pipeline.worlds import Site, rays_for_rates
+
+DRAWS = 256  # in all, over the user sets
+_EFFORT = 8  # one placement can afford more draws than a label
+
+
+class Verdict(NamedTuple):
+    """Rates are in bit/s/Hz."""
+
+    placement: Placement
+    patterns: Int[np.ndarray, "set antenna"]
+    rates: Float[np.ndarray, " set"]
+    user_rates: Float[np.ndarray, "set user"]  # under a linear MMSE receiver
+
+    @property
+    def rate(self) -> float:
+        return float(self.rates.mean())
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Every placement meets the same users, with the same small shifts."""
+
+    site: Site
+    system: System
+    user_sets: UserSets
+
+    @property
+    def rays(self) -> int | None:
+        return rays_for_rates(self.system.emmap.attrs)
+
+    @property
+    def draws(self) -> int:
+        """For each user set."""
+        return max(16, DRAWS // len(self.user_sets))
+
+    def of(self, system: System) -> "Judge":
+        """For another dictionary, on the same trace."""
+        judge = replace(self, system=system)
+        vars(judge)["_traced_site"] = self._traced_site
+        return judge
+
+    def on_map(self, placement: Placement) -> list[Outcome]:
+        """For each user set, the patterns that the map suggests, and their rate on the map."""
+        system = self.system
+        rng = Stream.PATTERNS.rng(system.settings.seed)
+        effort = _EFFORT if system.settings.selector == "fast" else 1
+        return [
+            system.solve(system.emmap.clusters(placement, users), system.snr(), rng, effort)
+            for users in self.user_sets
+        ]
+
+    def map_rate(self, placement: Placement) -> float:
+        return float(np.mean([outcome.rate for outcome in self.on_map(placement)]))
+
+    def selected(self, placement: Placement) -> Verdict:
+        """Patterns are chosen on the map, as they would be in use, and judged on the trace."""
+        patterns = np.array([outcome.patterns for outcome in self.on_map(placement)])
+        return _verdict(placement, self.channels(placement, self.system.dictionary), patterns)
+
+    def with_pattern(self, placement: Placement, pattern: int | None = None) -> Verdict:
+        """All antennas use one pattern: the given one, or the best for each user set."""
+        h = self.channels(placement, self.system.dictionary)
+        best = (
+            sum_rates(h.swapaxes(2, 3)).mean(axis=1).argmax(axis=1) if pattern is None else pattern
+        )
+        patterns = np.broadcast_to(np.reshape(best, (-1, 1)), (len(h), len(placement)))
+        return _verdict(placement, h, patterns)
+
+    def channels(
+        self, placement: Placement, dictionary: Dictionary
+    ) -> Complex[np.ndarray, "set draw antenna pattern user"]:
+        """True channels, scaled by √(ρ/σ²)."""
+        site, (sets, users, _) = self._traced_site, self.user_sets.shape
+        ends = site.rail.xyz(placement), site.area.xyz(self.user_sets.reshape(-1, 2))
+        h = site.world.channels(*ends, dictionary, self.draws, self.system.settings.seed)
+        return self.system.snr() ** 0.5 * np.moveaxis(h.reshape(*h.shape[:3], sets, users), 3, 0)
+
+    @cached_property
+    def _traced_site(self) -> Site:
+        return self.site.with_rays(self.rays)
+
+
+def _verdict(placement: Placement, channels: np.ndarray, patterns: np.ndarray) -> Verdict:
+    h = np.take_along_axis(channels, patterns[:, None, :, None, None], axis=3)[:, :, :, 0]
+    return Verdict(placement, patterns, sum_rates(h).mean(axis=1), mmse_rates(h).mean(axis=1))

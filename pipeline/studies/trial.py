@@ -1,0 +1,62 @@
+"""One seed of a study: its users, its true world, and what the methods know of that world."""
+
+from dataclasses import dataclass, replace
+
+from pipeline.maps import EMMap, System, Users
+from pipeline.planning import Judge, Problem, hot_spots
+from pipeline.settings import Settings
+from pipeline.settings.seeds import Stream
+from pipeline.studies.sector import draw_sector
+from pipeline.users import draw_users
+from pipeline.worlds import Site, StochasticWorld, drifted
+
+
+def trial_seeds(seed: int, count: int) -> list[int]:
+    """More trials only append, and another `seed` shares none."""
+    return [int(Stream.TRIAL.rng(seed, number).integers(2**31)) for number in range(count)]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Its map holds only the grid points that its users need, so it is cheap to send."""
+
+    site: Site
+    system: System
+    users: Users
+
+    @classmethod
+    def draw(
+        cls, site: Site, system: System, seed: int, users: Users | None = None, redraw: bool = True
+    ) -> "Trial":
+        """The users that a plan with this seed would draw. `redraw` also draws new scatterers."""
+        settings = replace(system.settings, seed=seed)
+        users = _draw_users(site, system.emmap, settings) if users is None else users
+        emmap, world = system.emmap.around(users), site.world
+        if redraw and isinstance(world, StochasticWorld):
+            scatterers = replace(world.settings, seed=world.settings.seed + seed)
+            site = replace(site, world=replace(world, settings=scatterers))
+        after = drifted(site, settings.drift)
+        if settings.experiment.refresh and settings.drift.active:
+            emmap = _surveyed(emmap, after, settings)
+        elif isinstance(world, StochasticWorld):
+            emmap = _surveyed(emmap, site, settings)
+        return cls(after, System(emmap, system.dictionary, settings), users)
+
+    def problem(self) -> Problem:
+        return Problem.configured(self.system, self.users[None])
+
+    def judge(self) -> Judge:
+        return Judge(self.site, self.system, self.users[None])
+
+
+def _draw_users(site: Site, emmap: EMMap, settings: Settings) -> Users:
+    rng = Stream.PLAN_USERS.rng(settings.seed, settings.users.seed)
+    if settings.experiment.distance is not None:
+        return draw_sector(emmap, settings, rng)
+    return draw_users(emmap, settings.users.count, rng, hot_spots(site, settings) or ())
+
+
+def _surveyed(emmap: EMMap, site: Site, settings: Settings) -> EMMap:
+    world, users = site.with_rays(emmap.attrs["rays"]).world, emmap.points
+    antennas = emmap.rail.xyz(emmap.rail.grid)
+    return emmap.refilled([world.clusters(xyz, users, settings.cluster) for xyz in antennas])

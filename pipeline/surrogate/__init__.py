@@ -1,0 +1,31 @@
+"""The learnt rate: its labels, its inputs and its training."""
+
+from pipeline.surrogate.build import check_training, load_surrogate, surrogate_key, train_surrogate
+from pipeline.surrogate.inputs import pooled_inputs
+from pipeline.surrogate.labels import (
+    Labels,
+    Split,
+    UserSet,
+    draw_placement,
+    label,
+    label_basis,
+    make_labels,
+)
+from pipeline.surrogate.scope import require_scope, scope_of
+
+__all__ = [
+    "Labels",
+    "Split",
+    "UserSet",
+    "check_training",
+    "draw_placement",
+    "label",
+    "label_basis",
+    "load_surrogate",
+    "make_labels",
+    "pooled_inputs",
+    "require_scope",
+    "scope_of",
+    "surrogate_key",
+    "train_surrogate",
+]

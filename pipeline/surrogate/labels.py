@@ -1,0 +1,175 @@
+"""Labels: the rate that pattern selection reaches, over varied users, powers and placements."""
+
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+
+from pipeline.antennas import Dictionary
+from pipeline.channel import core_channel, sum_rates
+from pipeline.io import key_of, plain, progress, versions
+from pipeline.io.workers import Workers
+from pipeline.maps import EMMap, Placement, System, Users
+from pipeline.placement import Limits
+from pipeline.settings import Settings
+from pipeline.settings.seeds import Stream
+from pipeline.siblings import store
+from pipeline.users import draw_varied_users
+
+Labels = dict[str, np.ndarray]  # the variables of `labels.zarr`
+
+PER_SET = 8  # placements that share their users and power
+MOST_MAP_BYTES = 256_000_000  # that a worker receives
+
+_FIRST_TASK, _TASK = 32, 256  # labels
+
+
+class UserSet(NamedTuple):
+    number: int
+    users: Users
+    tx_power_dbm: float
+
+
+class Split(NamedTuple):
+    """Rows of the labels. No user set is in two of the three."""
+
+    train: np.ndarray
+    validation: np.ndarray
+    test: np.ndarray
+
+    @classmethod
+    def by_user_set(cls, user_set: np.ndarray) -> "Split":
+        tenth = user_set % 10
+        return cls(*map(np.flatnonzero, ((tenth != 1) & (tenth != 2), tenth == 1, tenth == 2)))
+
+
+def label_basis(map_key: str, dictionary: Dictionary, settings: Settings) -> dict[str, Any]:
+    """All that a label depends on, apart from its index."""
+    labels = settings.labels
+    return plain(
+        {
+            "map": map_key,
+            "dictionary": dictionary.digest(),
+            "array": settings.array,
+            "noise_dbm": round(settings.radio.noise_dbm, 9),
+            "users": settings.user_range,
+            "tx_power_dbm": settings.power_range,
+            "draws": [labels.draws, labels.judge_draws],
+            "selector": settings.selector,
+            "seed": settings.seed,
+        }
+    )
+
+
+def make_labels(system: System, path: str | Path, workers: Workers) -> store.LabelStore:
+    """Solve pattern selection for `labels.count` random placements and user sets.
+
+    Args:
+        system: The map, the dictionary and the settings.
+        path: Where to write `labels.zarr`. Labels that it has already are kept.
+        workers: Who solves.
+    """
+    path, count = Path(path), system.settings.labels.count
+    stored = store.LabelStore.resume(path, key_of(_basis(system))) or create_store(system, path)
+    if stored.complete and stored.done == count:
+        return stored
+    stored.resize(count)
+    # The first task is small so that progress shows early; the others end on chunk edges.
+    edges = {stored.done, min(stored.done + _FIRST_TASK, count), count}
+    edges |= set(range(stored.done // _TASK * _TASK + _TASK, count, _TASK))
+    tasks = [range(*pair) for pair in pairwise(sorted(edges))]
+    with progress("label", count, "labels", stored.done) as bar:
+        if tasks:
+            for labels in workers.map(label_range, for_workers(system), tasks):
+                stored.append(labels)
+                bar.update(len(labels["rate"]))
+    stored.finish()
+    return stored
+
+
+def create_store(system: System, path: Path) -> store.LabelStore:
+    basis, settings = _basis(system), system.settings
+    attrs = {"key": key_of(basis), "basis": basis, "versions": versions()}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return store.LabelStore.create(
+        path, attrs, antennas=settings.array.antennas, users=settings.user_range[1]
+    )
+
+
+def for_workers(system: System, most_bytes: int = MOST_MAP_BYTES) -> System:
+    """Of a large map, labels use small patches spread at random, and workers get no more."""
+    emmap = system.emmap
+    if emmap.table.nbytes <= most_bytes:
+        return system
+    rng, patch = Stream.MAP_PART.rng(system.settings.seed), np.ones((3, 3), bool)
+    patches = max(1, most_bytes // (patch.size * emmap.table[0].nbytes))
+    centres = np.zeros_like(emmap.free)
+    centres.flat[rng.permutation(np.flatnonzero(emmap.free))[:patches]] = True
+    return replace(system, emmap=emmap.part(binary_dilation(centres, patch)))
+
+
+def label_range(system: System, indices: range) -> Labels:
+    """The labels with these indices. Each depends on the seed and its own index alone."""
+    settings, rows = system.settings, []
+    limits = Limits.unrestricted(system.emmap.rail.length, settings)
+    for index in indices:
+        if index == indices[0] or index % PER_SET == 0:
+            user_set = draw_user_set(system, Stream.LABEL_USERS, index // PER_SET)
+        rng = Stream.LABEL.rng(settings.seed, index)
+        placement = draw_placement(system.emmap, limits, user_set.users, rng)
+        rows.append(label(system, user_set, placement, rng))
+    return stack(rows)
+
+
+def draw_user_set(system: System, stream: Stream, number: int) -> UserSet:
+    rng = stream.rng(system.settings.seed, number)
+    count = int(rng.integers(*system.settings.user_range, endpoint=True))
+    power = rng.uniform(*system.settings.power_range)
+    return UserSet(number, draw_varied_users(system.emmap, count, rng), power)
+
+
+def label(
+    system: System, user_set: UserSet, placement: Placement, rng: np.random.Generator
+) -> dict[str, Any]:
+    """One sample of `labels.zarr`."""
+    clusters, snr = (
+        system.emmap.clusters(placement, user_set.users),
+        system.snr(user_set.tx_power_dbm),
+    )
+    outcome = system.solve(clusters, snr, rng)
+    core = core_channel(clusters, system.dictionary, outcome.patterns, system.emmap.wavelength)
+    users_xy = np.full((system.settings.user_range[1], 2), np.nan)
+    users_xy[: len(user_set.users)] = user_set.users
+    return outcome._asdict() | {
+        "positions": placement,
+        "users_xy": users_xy,
+        "user_set": user_set.number,
+        "tx_power_dbm": user_set.tx_power_dbm,
+        "core_rate": sum_rates(snr**0.5 * core[None])[0],
+    }
+
+
+def stack(rows: list[dict[str, Any]]) -> Labels:
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _basis(system: System) -> dict[str, Any]:
+    return label_basis(system.emmap.key, system.dictionary, system.settings)
+
+
+def draw_placement(
+    emmap: EMMap, limits: Limits, users: Users, rng: np.random.Generator
+) -> Placement:
+    """Uniform, as in the paper, or in bunches as good placements are: at users, or anywhere."""
+    kind, count = rng.random(), limits.antennas
+    if kind < 0.35:
+        return limits.random(1, rng)[0]
+    if kind < 0.8:
+        centres = (users - emmap.rail.start[:2]) @ emmap.rail.direction[:2]
+    else:
+        centres = rng.uniform(0, limits.length, rng.integers(1, 6))
+    placement = np.resize(rng.permutation(centres), count) + rng.normal(0, rng.uniform(0, 2), count)
+    return limits.project(placement[None])[0]

@@ -1,7 +1,0 @@
-"""Users' text files and workbooks, however they were saved. The one place that reads them."""
-
-from pipeline.tables.reader import read_table
-from pipeline.tables.source import is_workbook, read_text
-from pipeline.tables.table import Column, Table
-
-__all__ = ["Column", "Table", "is_workbook", "read_table", "read_text"]

@@ -1,0 +1,36 @@
+"""Pick a libLLVM that Dr.Jit can use: with an old one, the first trace aborts the process."""
+
+import os
+import sys
+from functools import cache
+
+from pipeline.io import InputError
+
+OLDEST = 17
+_FIX = (
+    "On Debian or Ubuntu run `sudo apt-get install libllvm19`; elsewhere install LLVM "
+    f"{OLDEST} or newer and set DRJIT_LIBLLVM_PATH to its shared library."
+)
+
+
+@cache
+def require_backend() -> None:
+    """Raise unless Sionna can trace here, on a GPU or through a recent LLVM."""
+    import drjit as dr
+
+    if dr.has_backend(dr.JitBackend.CUDA):
+        return
+    chosen = os.environ.get("DRJIT_LIBLLVM_PATH")
+    source = f" (DRJIT_LIBLLVM_PATH is {chosen})" if chosen else ""
+    if not dr.has_backend(dr.JitBackend.LLVM):
+        raise InputError(f"Tracing needs libLLVM, and no usable one was found{source}. {_FIX}")
+    version = dr.detail.llvm_version()[0]
+    if version < OLDEST:
+        raise InputError(f"Tracing would crash with libLLVM {version}{source}. {_FIX}")
+
+
+if __name__ == "__main__":  # the Makefile asks before it installs anything
+    try:
+        require_backend()
+    except InputError as error:
+        sys.exit(str(error))

@@ -1,0 +1,16 @@
+"""Who is served: crowds, files of positions, and people who move."""
+
+from pipeline.users.crowd import draw_users, draw_varied_users, read_user_positions
+from pipeline.users.motion import Times, Tracks, tracks_for
+from pipeline.users.user_file import METRES, read_users
+
+__all__ = [
+    "METRES",
+    "Times",
+    "Tracks",
+    "draw_users",
+    "draw_varied_users",
+    "read_user_positions",
+    "read_users",
+    "tracks_for",
+]

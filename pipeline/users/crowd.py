@@ -1,0 +1,67 @@
+"""Where users stand: drawn from a crowd, or read from a file."""
+
+import logging
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pipeline.io import InputError
+from pipeline.maps import EMMap, Users
+from pipeline.settings.kinds import MOST_USERS
+from pipeline.users.user_file import read_users
+from scenes import Area
+
+log = logging.getLogger(__name__)
+
+HotSpots = Sequence[Sequence[float]]  # x, y and radius, in metres
+
+_TRIES = 9  # each with twice the candidates
+
+
+def draw_users(emmap: EMMap, count: int, rng: np.random.Generator, spots: HotSpots = ()) -> Users:
+    """Uniform over the free area, or Gaussian around hot spots with σ of half their radius."""
+    low, high = np.transpose([emmap.area.x, emmap.area.y])
+    users = np.empty((0, 2))
+    for attempt in range(_TRIES):
+        size = 2 * count << attempt
+        if len(spots):
+            spot = np.asarray(spots, float)[rng.integers(len(spots), size=size)]
+            xy = spot[:, :2] + spot[:, 2:] / 2 * rng.normal(size=(size, 2))
+            xy = np.where(high > low, xy, low)  # an area may be a line
+        else:
+            xy = rng.uniform(low, high, (size, 2))
+        users = np.vstack([users, xy[emmap.covers(xy)]])
+        if len(users) >= count:
+            return users[:count]
+    raise InputError(
+        "There is next to no free room for users. Put users.hot_spots, if any, inside scene.area, "
+        "and scene.area clear of obstacles."
+    )
+
+
+def draw_varied_users(emmap: EMMap, count: int, rng: np.random.Generator) -> Users:
+    """A set of the kinds that a planner meets: uniform, crowded in one place, or in groups."""
+    groups = rng.choice([0, 0, 0, 1, 1, 2, 3, 4])
+    centres = draw_users(emmap, groups, rng)
+    radii = rng.uniform(1, 8 if groups == 1 else 4, (groups, 1)) + emmap.area.step
+    return draw_users(emmap, count, rng, np.hstack([centres, radii]).tolist())
+
+
+def read_user_positions(path: str, area: Area, covers: Callable[[Users], np.ndarray]) -> Users:
+    """A file's users, refused by row if misplaced. Of a trajectory, those at its first time."""
+    table = read_users(path)
+    inside = area.holds(table.xy)
+    misplaced = ~inside if not inside.all() else ~covers(table.xy)
+    if misplaced.any():
+        row, (x, y) = table.rows[misplaced.argmax()], table.xy[misplaced.argmax()]
+        cause = f"outside the area, x in {list(area.x)} and y in {list(area.y)} m"
+        raise InputError(
+            f"{path}, row {row}: the user at ({x:g}, {y:g}) is "
+            f"{'inside an obstacle' if inside.all() else cause}. Move or remove that user."
+        )
+    if table.z is not None and np.abs(table.z - area.height).max() > 0.01:
+        log.warning(f"{path} has heights; all users are put at scene.area.height={area.height:g}.")
+    xy = table.xy if table.time_s is None else table.xy[table.time_s == table.time_s.min()]
+    if len(xy) > MOST_USERS:
+        raise InputError(f"{path} holds {len(xy)} users, and the limit is {MOST_USERS} at a time.")
+    return xy

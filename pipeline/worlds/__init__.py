@@ -1,0 +1,25 @@
+"""Where waves travel: a traced building, the paper's model or imported paths, and their changes."""
+
+from pipeline.worlds.convergence import Budget, find_budget, rays_for_rates, time_trace
+from pipeline.worlds.drift import drifted
+from pipeline.worlds.imported import ImportedWorld
+from pipeline.worlds.scene_folder import check_scene_folder, write_scene_folder
+from pipeline.worlds.site import Site, load_layout, load_site
+from pipeline.worlds.stochastic import StochasticWorld
+from pipeline.worlds.traced import TracedWorld
+
+__all__ = [
+    "Budget",
+    "ImportedWorld",
+    "Site",
+    "StochasticWorld",
+    "TracedWorld",
+    "check_scene_folder",
+    "drifted",
+    "find_budget",
+    "load_layout",
+    "load_site",
+    "rays_for_rates",
+    "time_trace",
+    "write_scene_folder",
+]

@@ -1,0 +1,1 @@
+"""The file formats of buildings. Each format's modules begin with its name."""

@@ -1,0 +1,138 @@
+"""The YAML format of a building. Lengths are in metres, angles in degrees, and z is up."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from pipeline.io.yaml_text import Entry, lower_case
+from scenes.materials import DEFAULT_THICKNESS
+
+MAX_COPIES = 10_000
+MAX_OPENINGS = 200
+
+
+def _ascending(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] >= span[1]:
+        raise ValueError("write [lo, hi] with lo below hi")
+    return span
+
+
+Span = Annotated[tuple[float, float], AfterValidator(_ascending)]
+Positive = Annotated[float, Field(gt=0)]
+Vector = tuple[float, float, float]
+Side = Annotated[
+    Literal["west", "east", "south", "north", "bottom", "top"], BeforeValidator(lower_case)
+]
+Compass = Annotated[Literal["west", "east", "south", "north"], BeforeValidator(lower_case)]
+
+
+class Repeat(Entry):
+    count: int = Field(ge=1, le=MAX_COPIES)
+    step: Vector
+
+
+class Opening(Entry):
+    """A row of `count` holes in a wall, `step` apart; with a material, of doors or windows."""
+
+    along: Span
+    z: Span
+    material: str | None = None
+    count: int = Field(default=1, ge=1, le=MAX_OPENINGS)
+    step: float = 0.0
+
+
+class SideOpening(Opening):
+    sides: list[Compass] = Field(min_length=1)
+
+
+class Wall(Entry):
+    start: tuple[float, float]
+    end: tuple[float, float]
+    z: Span
+    openings: list[Opening] = []
+
+
+class Slab(Entry):
+    x: Span
+    y: Span
+    z: float
+
+
+class Box(Entry):
+    x: Span
+    y: Span
+    z: Span
+    omit: list[Side] = []
+    openings: list[SideOpening] = []
+
+
+class Pillar(Entry):
+    at: tuple[float, float]
+    width: Positive
+    z: Span
+    sides: int = Field(default=4, ge=3, le=64)
+
+
+class Stairs(Entry):
+    x: Span
+    y: Span
+    z: Span
+    steps: int = Field(ge=1, le=200)
+    rising: Compass
+
+
+class Object(Entry):
+    material: str
+    wall: Wall | None = None
+    slab: Slab | None = None
+    box: Box | None = None
+    room: Box | None = None
+    pillar: Pillar | None = None
+    stairs: Stairs | None = None
+    rotate: float = 0.0
+    repeat: Annotated[
+        list[Repeat], BeforeValidator(lambda one: [one] if isinstance(one, dict) else one)
+    ] = []
+    movable: bool = False
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> "Object":
+        shapes = (self.wall, self.slab, self.box, self.room, self.pillar, self.stairs)
+        if sum(shape is not None for shape in shapes) != 1:
+            raise ValueError("give exactly one of wall, slab, box, room, pillar and stairs")
+        return self
+
+
+class MaterialEntry(Entry):
+    itu: str
+    thickness: Positive = DEFAULT_THICKNESS
+    scattering: float | None = Field(default=None, ge=0, le=1)
+
+
+class RailEntry(Entry):
+    start: Vector
+    end: Vector
+    step: Positive = 0.5
+
+
+class AreaEntry(Entry):
+    x: tuple[float, float]
+    y: tuple[float, float]
+    height: float = 1.5
+    step: Positive = 0.5
+
+
+class ChangeEntry(Entry):
+    move: dict[str, Vector] = {}
+    remove: list[str] = []
+    add: dict[str, Object] = {}
+
+
+class Document(Entry):
+    name: str | None = None
+    materials: dict[str, MaterialEntry] = {}
+    rail: RailEntry | None = None
+    area: AreaEntry | None = None
+    hot_spots: list[tuple[float, float, Positive]] = []
+    objects: dict[str, Object] = Field(min_length=1)
+    changes: dict[str, ChangeEntry] = {}

@@ -1,0 +1,1 @@
+"""Triangle meshes, and what is found by cutting them."""

@@ -1,0 +1,53 @@
+"""Cutting triangles with level planes and with plumb lines."""
+
+import numpy as np
+import shapely
+from jaxtyping import Float
+
+from scenes.geometry.mesh import Triangles, normals
+
+Segments = Float[np.ndarray, "_segment 2 2"]
+
+
+def cut(triangles: Triangles, z: float) -> Segments:
+    """Where faces cross the height z, as xy segments with the face's back on their left."""
+    above = triangles[..., 2] > z
+    crossing = above.any(axis=1) & ~above.all(axis=1)
+    tail, above = triangles[crossing], above[crossing]
+    head, head_above = np.roll(tail, -1, axis=1), np.roll(above, -1, axis=1)
+    falling, rising = above & ~head_above, ~above & head_above
+    # Always from the lower end, so that two faces get the same point on the edge they share.
+    low = np.stack([head[falling], tail[rising]], axis=1)
+    high = np.stack([tail[falling], head[rising]], axis=1)
+    share = (z - low[..., 2:]) / (high - low)[..., 2:]
+    segments = (low + share * (high - low))[..., :2]
+    return segments[np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1) > 1e-9]
+
+
+def joined(segments: Segments) -> shapely.Geometry:
+    """Segments as the fewest lines, without the points that lie on a straight run."""
+    lines = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(segments.round(7))))
+    return shapely.simplify(lines, 1e-5, preserve_topology=False)
+
+
+def segments_of(lines: shapely.Geometry) -> Segments:
+    points, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
+    return np.stack([points[:-1], points[1:]], axis=1)[line[:-1] == line[1:]]
+
+
+def floor_and_ceiling(
+    triangles: Triangles, xy: Float[np.ndarray, "point 2"], z: float
+) -> tuple[Float[np.ndarray, " point"], Float[np.ndarray, " point"]]:
+    """Heights of the nearest surfaces below and above points at height z; infinite for none."""
+    normal = normals(triangles)
+    lying = np.abs(normal[:, 2]) > 1e-3 * np.linalg.norm(normal, axis=1)
+    triangles, normal = triangles[lying], normal[lying]
+    face, point = shapely.STRtree(shapely.points(xy)).query(
+        shapely.polygons(triangles[..., :2]), predicate="dwithin", distance=1e-5
+    )
+    corner, normal = triangles[face, 0], normal[face]
+    height = corner[:, 2] - ((xy[point] - corner[:, :2]) * normal[:, :2]).sum(1) / normal[:, 2]
+    floor, ceiling = np.full(len(xy), -np.inf), np.full(len(xy), np.inf)
+    np.maximum.at(floor, point[height <= z], height[height <= z])
+    np.minimum.at(ceiling, point[height > z], height[height > z])
+    return floor, ceiling

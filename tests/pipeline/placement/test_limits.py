@@ -1,0 +1,55 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from emmap import InputError
+from pipeline.placement.constraints import Limits
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_projection_is_the_nearest_feasible_point(seed):
+    limits, wanted = Limits(4.0, 7, 0.5), np.sort(np.random.default_rng(seed).normal(2, 2, (3, 7)))
+    for found, point in zip(limits.project(wanted), wanted, strict=True):
+        p = cp.Variable(7)
+        constraints = [p[0] >= 0, p[-1] <= 4, cp.diff(p) >= 0.5]
+        cp.Problem(cp.Minimize(cp.sum_squares(p - point)), constraints).solve(solver=cp.CLARABEL)
+        np.testing.assert_allclose(found, p.value, atol=1e-4)
+
+
+@given(
+    st.integers(0, 10_000), st.integers(1, 9), st.integers(0, 4), st.sampled_from([None, 0.4, 2.0])
+)
+def test_projections_keep_every_limit(seed, antennas, stretches, travel):
+    rng = np.random.default_rng(seed)
+    keep_out = tuple((a, a + rng.uniform(0, 2)) for a in rng.uniform(-1, 10, stretches))
+    current = np.sort(rng.uniform(0, 10, antennas))
+    try:
+        limits = Limits(10.0, antennas, 0.3, keep_out, tuple(current), travel)
+    except InputError:
+        assume(False)
+    found = limits.project(rng.normal(5, 5, (20, antennas)))
+    assert found.min() >= 0 and found.max() <= 10 + 1e-9
+    assert (np.diff(found) >= 0.3 - 1e-9).all()
+    assert (np.abs(found - current) <= (travel or 10) + 1e-9).all()
+    assert not any(((a + 1e-9 < found) & (found < b - 1e-9)).any() for a, b in keep_out)
+    np.testing.assert_allclose(limits.project(found), found, atol=1e-9)
+
+
+def test_antennas_that_exactly_fill_the_rail_fit():
+    np.testing.assert_allclose(Limits(0.3, 4, 0.1).even(), [0, 0.1, 0.2, 0.3], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((1.0, 12, 0.1), "Lower array.antennas to 11"),
+        ((1.0, 3, 0.3, ((0.1, 0.9),)), "No placement"),
+        ((1.0, 2, 0.1, (), None, 0.5), "needs place.current"),
+        ((1.0, 2, 0.1, (), (0.5,), 0.5), "one for each antenna"),
+    ],
+)
+def test_impossible_limits_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        Limits(*arguments)

@@ -1,0 +1,72 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from emmap import InputError, read_plan
+from pipeline.planning.exports.sionna_scene import to_sionna
+
+SHIFTS = 400
+
+
+@pytest.fixture
+def plan(tiny):
+    return read_plan(tiny.out / "plan.json")
+
+
+def test_sionnas_own_channel_gives_the_traced_rate(tiny, plan):
+    exported = to_sionna(plan, tiny.out / "scene/scene.xml")
+    import sionna.rt as rt
+
+    # The elements of a receive array stand for the shifts of a user.
+    scene, rng = exported.scene, np.random.default_rng(0)
+    reach = plan.judged["user_shift_m"] / tiny.settings.radio.wavelength
+    offsets = rng.uniform(-reach, reach, (3, SHIFTS)) * [[1], [1], [0]]
+    scene.rx_array = rt.AntennaArray(scene.rx_array.antenna_pattern, offsets)
+    h = np.zeros((SHIFTS, len(plan.antennas_xyz), len(plan.users_xyz)), complex)
+    for antennas in exported.each_pattern():
+        paths = rt.PathSolver()(scene, **exported.solver_options)
+        response = paths.cfr([0.0], normalize_delays=False, out_type="numpy")
+        h[:, antennas] = np.moveaxis(response[:, :, :, 0, 0, 0], 0, -1)
+    assert not scene.transmitters
+
+    for k in range(h.shape[2]):  # users move independently
+        h[..., k] = h[rng.permutation(SHIFTS), :, k]
+    gram = np.eye(h.shape[2]) + exported.snr * h.conj().mT @ h
+    rate = np.linalg.slogdet(gram)[1].mean() / np.log(2)
+    assert rate == pytest.approx(plan.rate_bps_hz["traced"], rel=0.03)
+
+    # A rate forgives much; each link's mean power shows that each antenna has its own pattern.
+    ends = np.array(plan.antennas_xyz), np.array(plan.users_xyz)
+    world = tiny.job.site.with_rays(plan.judged["rays"]).world
+    ours = world.channels(*ends, tiny.job.dictionary, SHIFTS, 0)[
+        :, range(len(ends[0])), plan.patterns
+    ]
+    assert np.mean(abs(h) ** 2, axis=0) == pytest.approx(np.mean(abs(ours) ** 2, axis=0), rel=0.2)
+
+
+def test_registered_patterns_have_our_gain_and_phase(tiny, plan):
+    exported = to_sionna(plan, tiny.out / "scene/scene.xml")
+    import mitsuba as mi
+    import sionna.rt as rt
+
+    rng = np.random.default_rng(0)
+    zenith = np.r_[0, np.pi, 1, 1, 1, rng.uniform(0, np.pi, 200)]
+    azimuth = np.r_[0, 0, -np.pi, np.pi, -0.004, rng.uniform(-np.pi, np.pi, 200)]
+    fields = tiny.job.dictionary.field(azimuth, zenith)
+    for name, pattern in zip(exported.patterns, plan.patterns, strict=True):
+        array = rt.PlanarArray(num_rows=1, num_cols=1, pattern=name, polarization="V")
+        vertical, _ = array.antenna_pattern[0](mi.Float(zenith), mi.Float(azimuth))
+        field = vertical.real.numpy() + 1j * vertical.imag.numpy()
+        assert field == pytest.approx(fields[:, pattern], abs=0.005)
+
+
+def test_what_cannot_be_exported_is_refused(tiny, plan):
+    scene_xml = tiny.out / "scene/scene.xml"
+    with pytest.raises(InputError, match="is no file"):
+        to_sionna(plan, tiny.out)
+    with pytest.raises(InputError, match="no building"):
+        to_sionna(replace(plan, config=plan.config | {"scene": {"name": "stochastic"}}), scene_xml)
+    for step in 1, 99:
+        with pytest.raises(InputError, match="was edited"):
+            to_sionna(replace(plan, patterns=[u + step for u in plan.patterns]), scene_xml)
