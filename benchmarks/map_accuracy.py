@@ -71,7 +71,7 @@ def grid_links(emmap: EMMap, rng: np.random.Generator, users: int) -> tuple[floa
 
 def _on_grid(job: Job) -> str:
     site, emmap, rng = job.site, job.system.emmap, np.random.default_rng(1)
-    sionna, errors = PlainSionna(site.world), []
+    sionna, errors = PlainSionna(site.as_mapped(emmap.attrs).world), []
     for _ in range(ANTENNAS):
         rail_m, xy = grid_links(emmap, rng, USERS)
         true = sionna.gains(site.rail.xyz(rail_m), site.area.xyz(xy), **GENEROUS)
@@ -96,7 +96,7 @@ def _sum_rate(job: Job) -> str:
 
 def _delay_spread(job: Job) -> str:
     emmap, rng, errors = job.system.emmap, np.random.default_rng(3), []
-    site: Site = job.site.with_rays(emmap.attrs["rays"])
+    site: Site = job.site.as_mapped(emmap.attrs)
     for _ in range(ANTENNAS):
         rail_m, xy = grid_links(emmap, rng, 100)
         paths = site.world.paths(site.rail.xyz([rail_m]), site.area.xyz(xy))

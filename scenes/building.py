@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -12,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from scenes.errors import SceneError
 from scenes.formats import mitsuba_export as export
-from scenes.geometry import obstacles, slicing
+from scenes.geometry import floors, obstacles, slicing
 from scenes.geometry.mesh import Part, Triangles
+from scenes.geometry.sheets import as_sheets
 from scenes.geometry.slicing import Segments
+from scenes.geometry.traceable import Traceable, make_traceable
 from scenes.layout import Area, Rail
 from scenes.materials import Material
 
@@ -42,6 +45,7 @@ class Building:
         changes: What may happen to them, by name.
         files: All that was read of a Mitsuba scene.
         unread: What could not be read, each with its fix.
+        ignored: What a file states in vain, each with its fix.
         unwelded: The meshes whose faces came apart in their file.
     """
 
@@ -55,6 +59,12 @@ class Building:
     files: tuple[Path, ...] = field(default=(), repr=False)
     unread: tuple[str, ...] = ()
     unwelded: tuple[str, ...] = ()
+    ignored: tuple[str, ...] = ()
+
+    @cached_property
+    def traceable(self) -> Traceable:
+        """What is traced: solids as slabs, and overlaps merged, about an origin of its own."""
+        return make_traceable(self.parts)
 
     @cached_property
     def triangles(self) -> Triangles:
@@ -73,23 +83,33 @@ class Building:
         unknown = {part.material.name: part.name for part in self.parts if not part.material.known}
         return self.unread + tuple(
             f"The material '{material}' of '{part}' is unknown. Map it to an ITU material, as in "
-            f"scene.materials.{material}=concrete."
+            f"scene.materials.{material}=concrete, or give its values, with the conductivity in "
+            f"S/m: 'scene.materials.{material}={{permittivity:4,conductivity:0.1}}'."
             for material, part in unknown.items()
         )
 
     def digest(self) -> str:
         """A hash of what is traced and masked. Names and file locations do not enter it."""
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> str:
         content = hashlib.sha256()
         for part in self.parts:
-            content.update(repr((export.properties(part.material), part.solid)).encode())
-            content.update(export.ply_bytes(part))
+            said = export.properties(part.material), part.material.stated_thickness, part.solid
+            content.update(repr(said).encode())
+            content.update((part.triangles.round(7) + 0.0).tobytes())
         return content.hexdigest()
 
-    def export(self, folder: str | Path) -> Path:
+    def export(self, folder: str | Path, frequency: float | None = None) -> Path:
         """Write the scene for plain Sionna RT, and return the path of its XML.
+
+        To Sionna every surface is a whole slab, so a solid wall becomes one sheet.
 
         Args:
             folder: Receives `scene.xml` and `meshes/*.ply`.
+            frequency: The carrier in hertz at which it will be traced. With it, every material
+                loads, and walls that pass nothing keep both their faces.
         """
         if self.problems:
             raise SceneError("\n".join(self.problems))
@@ -97,7 +117,20 @@ class Building:
         taken = {(folder / "scene.xml").resolve(), (folder / "meshes").resolve()}
         if any(file in taken or file.parent in taken for file in self.files):
             raise SceneError(f"{folder} holds the scene's own files. Write to another folder.")
-        return export.write_scene(self.parts, folder)
+        parts = as_sheets(self.traceable, frequency)
+        if frequency is not None:
+            parts = [export.loadable(part, frequency) for part in parts]
+        return export.write_scene(parts, folder, self.traceable.origin)
+
+    def area_over_floor(
+        self, rail: Rail | None, height: float | None = None, **extent: Any
+    ) -> Area:
+        """An `Area`. Without a height, its users are 1.5 m above the floor under the rail."""
+        area = Area(**extent)
+        if height is None:
+            below = np.inf if rail is None else rail.start[2]
+            height = area.height + floors.floor_height(self.triangles, area.sample(16), below)
+        return replace(area, height=height)
 
     def with_scattering(self, default: float) -> "Building":
         """For diffuse tracing: materials scatter as the file states, or else by `default`."""

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import shapely
 from jaxtyping import Bool, Float
 
 from scenes.building import Building
-from scenes.geometry.mesh import ROOM_SIZE, normals
+from scenes.geometry.floors import floor_and_ceiling
+from scenes.geometry.mesh import normals
 from scenes.geometry.obstacles import CLEARANCE
-from scenes.geometry.slicing import floor_and_ceiling
+from scenes.indoors import is_roofed, is_walled, outdoors
 from scenes.layout import Area, Rail
-from scenes.materials import ITU_BANDS_GHZ, Material
+from scenes.materials import Material, bands_ghz
 
 _RAIL_KEYS = "scene.rail.start and scene.rail.end"
 _AREA_KEYS = "scene.area.x, scene.area.y and scene.area.height"
@@ -50,6 +50,7 @@ def check_scene(
         []
     """
     findings = [Finding("error", problem) for problem in building.problems]
+    findings += [Finding("warning", each) for each in building.ignored]
     findings += _materials(building, frequency)
     if diffraction and building.unwelded:
         findings.append(_unwelded(building.unwelded))
@@ -73,7 +74,7 @@ def _materials(building: Building, frequency: float) -> Iterator[Finding]:
         if (itu := part.material.itu) and not part.material.defined_at(frequency)
     }
     for name, itu in undefined.items():
-        bands = " and ".join(f"{lo:g} to {hi:g}" for lo, hi in ITU_BANDS_GHZ[itu])
+        bands = " and ".join(f"{lo:g} to {hi:g}" for lo, hi in bands_ghz(itu))
         swap = f", or replace it, as in scene.materials.{name}={fitting[0]}" if fitting else ""
         yield Finding(
             "error",
@@ -98,8 +99,9 @@ def _geometry(building: Building, rail: Rail | None, area: Area | None) -> Itera
     # In the wrong frame, or with meshes missing, complaints about positions would mislead.
     if building.unread or any(finding.level == "error" for finding in frame):
         return
-    roofed = _roofed(building)
-    if not roofed or not _walled(building):
+    roofed = is_roofed(building)
+    walled = is_walled(building)
+    if not roofed or not walled:
         yield Finding(
             "warning",
             f"The scene is open: it {'has few walls' if roofed else 'lacks a ceiling or a floor'}, "
@@ -107,9 +109,9 @@ def _geometry(building: Building, rail: Rail | None, area: Area | None) -> Itera
             "missing surfaces to scene.geometry.",
         )
     if rail:
-        yield from _rail(building, rail, roofed)
+        yield from _rail(building, rail, roofed, walled)
     if area:
-        yield from _area(building, area, roofed)
+        yield from _area(building, rail, area, roofed, walled)
 
 
 def _units(building: Building) -> Iterator[Finding]:
@@ -123,12 +125,19 @@ def _units(building: Building) -> Iterator[Finding]:
         yield Finding("warning", f"{measures}. If it is in centimetres, set scene.scale=0.01.")
     elif size.max() < 1:
         yield Finding("warning", f"{measures}. Set scene.scale to the file's unit in metres.")
-    elif np.abs(building.bounds.mean(axis=0)).max() > 1e4:
+    elif np.abs(building.bounds).max() > 16_000 and _single_precision(building):
         yield Finding(
             "warning",
-            "The building is over 10 km from the origin, where the tracer's single precision "
-            "errs by a millimetre or more. Move it to the origin in scene.geometry.",
+            "The building is over 16 km from the origin, and its meshes hold single precision: "
+            "their corners are off by a millimetre or more, which breaks walls into facets. Export "
+            "them about a nearby origin, and move them with a <translate> in scene.geometry.",
         )
+
+
+def _single_precision(building: Building) -> bool:
+    """Whether coordinates were rounded to it. Whole and half metres lose nothing."""
+    corners = building.triangles
+    return bool((corners == corners.astype(np.float32)).all() and (corners[..., :2] % 0.5).any())
 
 
 def _up_axis(building: Building, area: Area | None) -> Iterator[Finding]:
@@ -147,22 +156,6 @@ def _up_axis(building: Building, area: Area | None) -> Iterator[Finding]:
         )
 
 
-def _roofed(building: Building) -> bool:
-    """Whether a good share of the plan has a storey between its lowest and highest surface."""
-    lo, hi = building.bounds
-    share = (np.indices((16, 16)).reshape(2, -1).T + 0.5) / 16
-    xy = lo[:2] + share * (hi - lo)[:2]
-    highest = floor_and_ceiling(building.triangles, xy, np.inf)[0]
-    lowest = floor_and_ceiling(building.triangles, xy, -np.inf)[1]
-    return bool(np.mean(highest - lowest >= ROOM_SIZE) > 0.25)
-
-
-def _walled(building: Building) -> bool:
-    lo, hi = building.bounds
-    corners = building.section((lo[2] + hi[2]) / 2).reshape(-1, 2)
-    return bool(shapely.MultiPoint(corners).convex_hull.area > (hi - lo)[:2].prod() / 4)
-
-
 def _outside(
     building: Building, xyz: Float[np.ndarray, "point 3"], roofed: bool
 ) -> Bool[np.ndarray, " point"]:
@@ -170,12 +163,12 @@ def _outside(
     return np.isinf(floor) | roofed & np.isinf(ceiling)
 
 
-def _extent(building: Building) -> str:
-    spans = zip("xyz", *building.bounds, strict=True)
-    return ", ".join(f"{axis} {lo:g} to {hi:g}" for axis, lo, hi in spans) + " m"
+def extent(building: Building) -> str:
+    spans = zip("xyz", *building.bounds.round(2), strict=True)
+    return ", ".join(f"{axis} {lo:z.10g} to {hi:z.10g}" for axis, lo, hi in spans) + " m"
 
 
-def _rail(building: Building, rail: Rail, roofed: bool) -> Iterator[Finding]:
+def _rail(building: Building, rail: Rail, roofed: bool, walled: bool) -> Iterator[Finding]:
     # Steps shorter than the clearance cannot skip a wall.
     along = np.linspace(0, rail.length, int(min(2 * rail.length / CLEARANCE, 1e6)) + 2)
     blocked = along[building.inside_obstacle(rail.xyz(along))]
@@ -185,29 +178,41 @@ def _rail(building: Building, rail: Rail, roofed: bool) -> Iterator[Finding]:
             "error",
             f"The rail is inside or flush with a wall or another object, first at ({where}), "
             f"{blocked[0]:.2f} m from its start. Move {_RAIL_KEYS} so that all of it is more "
-            f"than {100 * CLEARANCE:g} cm from every surface.",
+            f"than {100 * CLEARANCE:g} cm from every surface. The building spans "
+            f"{extent(building)}.",
         )
     elif (outside := _outside(building, rail.xyz(along[:: len(along) // 200 + 1]), roofed)).any():
         yield Finding(
             "warning",
-            f"{_share(outside)} of the rail is outside the building ({_extent(building)}). "
+            f"{_share(outside)} of the rail is outside the building ({extent(building)}). "
             f"If that is not meant, correct {_RAIL_KEYS}.",
+        )
+    elif walled and rail.start[2] > building.bounds[1, 2]:
+        yield Finding(
+            "warning",
+            f"The rail is at z = {rail.start[2]:g} m, above every wall of the building "
+            f"({extent(building)}). If that is not meant, lower {_RAIL_KEYS}.",
         )
 
 
-def _area(building: Building, area: Area, roofed: bool) -> Iterator[Finding]:
-    x, y = (
-        lo + area.step * np.linspace(0, count - 1, min(count, 64)).round()
-        for (lo, _), count in zip((area.x, area.y), area.shape, strict=True)
-    )
-    users = area.xyz(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+def _area(
+    building: Building, rail: Rail | None, area: Area, roofed: bool, walled: bool
+) -> Iterator[Finding]:
+    users = area.xyz(area.sample(64))
     lo, hi = building.bounds
     apart = (users.min(axis=0) > hi).any() or (users.max(axis=0) < lo).any()
     if (outside := _outside(building, users, roofed)).any():
+        masked = rail is not None and outdoors(building, rail, area) is not None
         yield Finding(
             "error" if roofed and apart else "warning",
-            f"{_share(outside)} of the user area is outside the building ({_extent(building)}). "
-            f"Check {_AREA_KEYS}.",
+            f"{_share(outside)} of the user area is outside the building ({extent(building)}). "
+            f"{'No user is put there. ' * masked}Check {_AREA_KEYS}.",
+        )
+    elif walled and area.height > hi[2]:
+        yield Finding(
+            "warning",
+            f"The users are at z = {area.height:g} m, above every wall of the building "
+            f"({extent(building)}). If that is not meant, lower scene.area.height.",
         )
     if (blocked := building.inside_obstacle(users)).mean() > 0.5:
         yield Finding(

@@ -107,6 +107,14 @@ class Area:
     def grid(self) -> Float[np.ndarray, "x y 2"]:
         return np.stack(np.meshgrid(self.grid_x, self.grid_y, indexing="ij"), axis=-1)
 
+    def sample(self, most: int) -> Float[np.ndarray, "point 2"]:
+        """Grid points from all over it, at most so many along each side."""
+        x, y = (
+            lo + self.step * np.linspace(0, count - 1, min(count, most)).round()
+            for (lo, _), count in zip((self.x, self.y), self.shape, strict=True)
+        )
+        return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+
     def holds(self, xy: Float[np.ndarray, "*batch 2"]) -> Bool[np.ndarray, "*batch"]:
         """Whether floor positions lie in the rectangle, give or take a micrometre."""
         low, high = np.transpose([self.x, self.y])

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from pipeline.io import InputError
 from scenes.building import Building
 from scenes.errors import SceneError
-from scenes.materials import ITU_BANDS_GHZ, itu_name, plain_name
+from scenes.materials import Override, plain_name, read_override
 
 BUILT_IN = ("subway", "office", "factory")
 
@@ -20,7 +20,7 @@ _UPRIGHT = {"z": np.eye(3), "y": np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])}
 
 def load_building(
     source: str | Path,
-    materials: Mapping[str, str] | None = None,
+    materials: Mapping[str, object] | None = None,
     *,
     scale: float = 1.0,
     up: str = "z",
@@ -29,7 +29,8 @@ def load_building(
 
     Args:
         source: One of `BUILT_IN` (`subway`, `office`, `factory`), or a YAML or Mitsuba XML file.
-        materials: From the file's material names to ITU ones.
+        materials: For the file's material names, an ITU name; or a dictionary with any of `itu`,
+            `permittivity`, `conductivity` in S/m and `thickness` in metres.
         scale: The file's unit in metres. It applies to shapes, never to thicknesses, rail or area.
         up: The file's vertical axis, `z` or `y`; likewise.
 
@@ -46,7 +47,7 @@ def load_building(
         raise SceneError(str(error)) from None
 
 
-def _read(path: Path, mapping: Mapping[str, str], frame: Float[np.ndarray, "3 3"]) -> Building:
+def _read(path: Path, mapping: Mapping[str, Override], frame: Float[np.ndarray, "3 3"]) -> Building:
     # The readers are imported here to keep `import scenes` quick.
     if path.suffix.lower() in (".yaml", ".yml"):
         from scenes.formats.yaml_building import read_yaml
@@ -62,16 +63,11 @@ def _read(path: Path, mapping: Mapping[str, str], frame: Float[np.ndarray, "3 3"
     )
 
 
-def _mapping(materials: Mapping[str, str]) -> dict[str, str]:
-    mapping = {}
-    for name, target in materials.items():
-        if (itu := itu_name(str(target))) is None:
-            raise SceneError(
-                f"scene.materials.{name} is '{target}', which is no ITU material. "
-                f"Choose one of: {', '.join(ITU_BANDS_GHZ)}."
-            )
-        mapping[plain_name(str(name))] = itu
-    return mapping
+def _mapping(materials: Mapping[str, object]) -> dict[str, Override]:
+    return {
+        plain_name(str(name)): read_override(f"scene.materials.{name}", given)
+        for name, given in materials.items()
+    }
 
 
 def _frame(scale: float, up: str) -> Float[np.ndarray, "3 3"]:

@@ -86,7 +86,10 @@ def test_the_verbs_work_on_its_run(stored, emmap_cli):
     for verb in "label", "optimize":
         code, said = emmap_cli(verb, *stored)
         assert code == 0 and f"{verb}: up to date" in said
+        assert "a rebuild would correct it" in said and "solid walls count as two" in said
     assert emmap_cli("report", *stored)[0] == 0 and "11.5" in Path("run/report.html").read_text()
+
+    assert emmap_cli("run", *stored)[1].count("up to date") == 4
 
     before = emmap.read_plan("run/plan.json")
     assert emmap_cli("optimize", *stored, "users.seed=1")[0] == 0

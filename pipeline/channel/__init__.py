@@ -4,11 +4,12 @@ from pipeline.channel.clusters import CLUSTER, Clusters, angles, table_index, un
 from pipeline.channel.coherent import SHIFT_WAVELENGTHS, coherent_channels, sum_paths
 from pipeline.channel.draws import Rays, core_channel, core_paths, draw_planes, split_rays
 from pipeline.channel.grouping import Statistics, cluster_paths, summarise
-from pipeline.channel.paths import Paths, Points, decibels
+from pipeline.channel.paths import NO_SIGNAL, Paths, Points, decibels
 from pipeline.channel.rates import mean_rate_planes, mmse_rates, sum_rates, whiteners
 
 __all__ = [
     "CLUSTER",
+    "NO_SIGNAL",
     "SHIFT_WAVELENGTHS",
     "Clusters",
     "Paths",

@@ -9,12 +9,12 @@ from jaxtyping import Complex, Float, Int
 
 Points = Float[np.ndarray, "_point 3"]  # metres, world frame
 
-_NO_SIGNAL = 1e-15
+NO_SIGNAL = 1e-15
 
 
 def decibels(gain: Float[np.ndarray, "*batch"]) -> Float[np.ndarray, "*batch"]:
     """With a floor, so that two links that no path serves compare as equal."""
-    return 10 * np.log10(gain + _NO_SIGNAL)
+    return 10 * np.log10(gain + NO_SIGNAL)
 
 
 @dataclass(frozen=True)

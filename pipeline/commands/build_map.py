@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.commands.running.job import Job
 from pipeline.commands.running.stage import stage
 from pipeline.commands.update_map import check_drift, update_map
-from pipeline.maps import check_site, gain_errors_db, write_map
+from pipeline.maps import check_site, dark_shares, gain_errors_db, write_map
 from pipeline.siblings import store
 from pipeline.worlds import ImportedWorld, check_scene_folder, write_scene_folder
 
@@ -26,11 +26,14 @@ def _finish(job: Job) -> None:
 @stage(check=_check, always=_finish)
 def build_map(job: Job) -> dict[str, Any]:
     path = job.out / "map.zarr"
-    emmap = write_map(job.site, path, job.settings, job.workers)
+    write_map(job.site, path, job.settings, job.workers)
+    emmap = job.system.emmap
     pooled, total = np.nansum(store.MapStore(path).read("pooled_power")), emmap.table["power"].sum()
     figures = {
         "links": emmap.table.shape[0] * emmap.table.shape[1],
         "rays": emmap.attrs["rays"],
+        "depth": emmap.attrs.get("depth"),
+        "no_path_share": dark_shares(emmap)[0],
         "pooled_share": float(pooled / total) if total else 0.0,
     }
     if isinstance(job.site.world, ImportedWorld):  # nothing is known off its grid

@@ -1,8 +1,10 @@
 """The EM map: build it, look it up and update it, and the radio system that works on it."""
 
 from pipeline.maps.accuracy import gain_errors_db
-from pipeline.maps.build import build_map, check_site, map_key, write_map
+from pipeline.maps.build import build_map, check_site, write_map
+from pipeline.maps.doubts import caveats, dark_shares
 from pipeline.maps.from_deepmimo import import_deepmimo
+from pipeline.maps.keys import map_key, serves
 from pipeline.maps.lookup import EMMap, open_map
 from pipeline.maps.system import (
     Outcome,
@@ -24,12 +26,15 @@ __all__ = [
     "UserSets",
     "Users",
     "build_map",
+    "caveats",
     "check_site",
+    "dark_shares",
     "gain_errors_db",
     "import_deepmimo",
     "load_dictionary",
     "map_key",
     "open_map",
+    "serves",
     "update_key",
     "write_map",
     "write_update",

@@ -3,19 +3,23 @@
 import logging
 import shutil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool
 
 from pipeline.channel import Points, Statistics
-from pipeline.io import InputError, key_of, plain, progress, sole_writer, versions
+from pipeline.io import InputError, plain, progress, sole_writer, versions
 from pipeline.io.workers import Workers
+from pipeline.maps.accuracy import CHECKED_ANTENNAS
+from pipeline.maps.doubts import caveats
+from pipeline.maps.keys import map_key, serves
 from pipeline.maps.lookup import EMMap, open_map
 from pipeline.settings import Settings
 from pipeline.settings.stages import ClusterSettings
 from pipeline.siblings import store
 from pipeline.tracing import require_backend
-from pipeline.worlds import Budget, Site, TracedWorld, find_budget, time_trace
+from pipeline.worlds import Site, TracedWorld, find_depth, find_rays, time_trace
 from scenes import inside_footprints
 
 log = logging.getLogger(__name__)
@@ -23,10 +27,8 @@ log = logging.getLogger(__name__)
 MOST_SLOTS = 60_000_000  # links × slots: 3.8 GB when opened
 _BYTES_PER_SLOT = 36  # on disk, compressed
 _PROBE_ANTENNAS, _PROBE_USERS, _TIMED_USERS = 4, 64, 200
-
-
-def map_key(site: Site, settings: Settings) -> str:
-    return key_of(store.MapStore.VERSION, site.world.key, site.rail, site.area, settings.cluster)
+# The driver's seconds: to write a rail point; to open and check the map; to export a triangle.
+_WRITING, _FINISHING, _EXPORTING = 0.03, 1.0, 1e-5
 
 
 def build_map(site: Site, path: str | Path, settings: Settings, workers: Workers) -> EMMap:
@@ -45,25 +47,30 @@ def build_map(site: Site, path: str | Path, settings: Settings, workers: Workers
         0.5
     """
     check_site(site, settings)
-    return write_map(site, Path(path), settings, workers)
+    emmap = write_map(site, Path(path), settings, workers)
+    for caveat in caveats(emmap, site):
+        log.warning(caveat)
+    return emmap
 
 
 def write_map(site: Site, path: Path, settings: Settings, workers: Workers) -> EMMap:
     """`build_map` for a site that has been checked."""
     key, beside = map_key(site, settings), path.with_name(f".{path.name}.next")
     with sole_writer(path, path.with_name(f".{path.name}.lock")):
+        if (found := store.read_attrs(path)).get("complete") and serves(found, site, settings):
+            return open_map(path)
         stored = store.MapStore.resume(path, key)
         if stored is None or not stored.complete:
             if site.building and settings.dask.address is None:
                 require_backend()
             # An earlier map stays whole until its successor is complete.
-            target = beside if store.read_attrs(path).get("complete") else path
+            target = beside if found.get("complete") else path
             stored = (
                 stored
                 or store.MapStore.resume(beside, key)
                 or _begin(site, target, settings, workers)
             )
-            _fill(stored, site.with_rays(stored.attrs["rays"]), settings.cluster, workers)
+            _fill(stored, site.as_mapped(stored.attrs), settings.cluster, workers)
             if stored.path == beside:
                 store.replace_folder(beside, path)
     return open_map(path)
@@ -96,12 +103,18 @@ def _begin(site: Site, path: Path, settings: Settings, workers: Workers) -> stor
     if size > shutil.disk_usage(path.parent).free:
         raise InputError(f"The map needs {size / 1e6:,.0f} MB, more than is free at {path.parent}.")
 
-    budget = None
+    traced: dict[str, Any] = {
+        "model": site.world.settings,
+        "rays": None,
+        "convergence": None,
+        "depth": None,
+    }
     if isinstance(site.world, TracedWorld):
-        budget, seconds = _survey(site, site.world, users, workers)
+        traced, seconds = _survey(site, site.world, users, workers)
         log.info(
-            f"Tracing {links:,} links with {budget.rays:,} rays an antenna: about "
-            f"{seconds:,.0f} s, and up to {size / 1e6:,.1f} MB on disk."
+            f"Tracing {links:,} links to a depth of {traced['model'].max_depth} with "
+            f"{traced['rays']:,} rays an antenna: about {seconds:,.0f} s, and up to "
+            f"{size / 1e6:,.1f} MB on disk."
         )
     attrs = {
         "key": map_key(site, settings),
@@ -110,9 +123,7 @@ def _begin(site: Site, path: Path, settings: Settings, workers: Workers) -> stor
         "rail": site.rail,
         "area": site.area,
         "cluster": settings.cluster,
-        "model": site.world.settings,
-        "rays": budget and budget.rays,
-        "convergence": budget,
+        **traced,
         "versions": versions(),
     }
     grid = {"rail": site.rail.grid, "x": site.area.grid_x, "y": site.area.grid_y}
@@ -128,21 +139,32 @@ def _begin(site: Site, path: Path, settings: Settings, workers: Workers) -> stor
 
 def _survey(
     site: Site, world: TracedWorld, users: Points, workers: Workers
-) -> tuple[Budget, float]:
-    """The ray budget, and the seconds that the whole map should take."""
+) -> tuple[dict[str, Any], float]:
+    """The attributes that the convergence check finds, and the seconds that the map should take."""
+    log.info(f"Finding how far to trace, in {world.building.traceable.planes:,} planes.")
     users_at_random = np.random.default_rng(0).permutation(users)
     antennas = site.rail.xyz(
         (np.arange(_PROBE_ANTENNAS) + 0.5) / _PROBE_ANTENNAS * site.rail.length
     )
-    budget = find_budget(world, antennas, users_at_random[:_PROBE_USERS], workers)
-    if budget.converged is False:
-        log.warning(
-            f"With {budget.rays:,} rays, gains still change by {budget.error_db[budget.rays]} dB. "
-            "Set trace.rays higher, or simplify the meshes."
-        )
+    # The most walls lie between the rail's ends and the rim of the area.
+    turns = np.exp(1j * np.pi * np.arange(16) / 8)
+    rim = users[np.unique((users[:, :2] @ [turns.real, turns.imag]).argmax(axis=0))]
+    depth = find_depth(
+        world,
+        np.vstack([site.rail.xyz([0, site.rail.length]), antennas]),
+        np.vstack([users_at_random[: 2 * _PROBE_USERS], rim]),
+        workers,
+    )
+    world = world.with_budget(world.settings.rays, depth.max_depth)
+    rays = find_rays(world, antennas, users_at_random[:_PROBE_USERS], workers)
     probe = antennas[1], users_at_random[:_TIMED_USERS]
-    ((launch, link),) = workers.map(time_trace, world.with_rays(budget.rays), [probe])
-    return budget, site.rail.points * (launch + link * len(users)) / workers.threads
+    ((launch, link),) = workers.map(
+        time_trace, world.with_budget(rays.rays, depth.max_depth), [probe]
+    )
+    seconds = (launch + link * len(users)) / workers.threads + _WRITING
+    found = {"model": world.settings, "rays": rays.rays, "convergence": rays, "depth": depth}
+    after = _FINISHING + _EXPORTING * len(world.building.triangles)
+    return found, site.rail.points * seconds + CHECKED_ANTENNAS * launch / workers.threads + after
 
 
 def _fill(stored: store.MapStore, site: Site, settings: ClusterSettings, workers: Workers) -> None:

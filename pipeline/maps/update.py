@@ -1,6 +1,6 @@
 """Bring a map up to date after objects have moved, tracing only the links that they affect.
 
-With five bounces nearly every link has some faint path that touches any object. So a link counts
+With several bounces nearly every link has some faint path that touches any object. So a link counts
 as affected when the change reaches a hundredth of its power, which a shallow trace of the old and
 the new building tells.
 """
@@ -42,7 +42,7 @@ def write_update(source: Path, before: Site, after: Site, path: Path, workers: W
     stored = store.MapStore.resume(path, update_key(old.attrs["key"], after))
     if stored is not None and stored.complete:
         return open_map(path)
-    before, after = (site.with_rays(old.attrs["rays"]) for site in (before, after))
+    before, after = (site.as_mapped(old.attrs) for site in (before, after))
     free = ~inside_footprints(after.floor["obstacles"], after.area.grid)
     stale = affected_links(before, after, np.nansum(old.read("power"), axis=-1), free, workers)
     stored = stored or _begin(old, after, free, stale, path)
@@ -93,7 +93,7 @@ def affected_links(
 
 
 def _shallow(world: TracedWorld) -> TracedWorld:
-    depth = min(world.settings.max_depth, _PROBE_DEPTH)
+    depth = min(world.settings.max_depth or 0, _PROBE_DEPTH)
     rays = min(world.settings.rays or _PROBE_RAYS, _PROBE_RAYS)
     settings = replace(world.settings, max_depth=depth, rays=rays, diffuse=False)
     return replace(world, settings=settings)

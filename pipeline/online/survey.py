@@ -45,7 +45,7 @@ class Survey:
         rays = rays_for_rates(emmap.attrs)
         if rays is not None:  # no more than the map's, so that only the change differs
             rays = min(rays, emmap.attrs["rays"])
-        job = after.with_rays(rays), part.points, settings.cluster
+        job = after.as_mapped(emmap.attrs, rays), part.points, settings.cluster
         rows = []
         with progress("trace the change", rail.points, "rail points") as bar:
             for row in workers.map(_clusters, job, rail.xyz(rail.grid)):

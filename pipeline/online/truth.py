@@ -1,11 +1,10 @@
 """The world's true channels, from which a simulation makes pilots and achieved rates."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.channel import SHIFT_WAVELENGTHS, Paths, sum_paths
+from pipeline.channel import Paths, coherent_channels, sum_paths
 from pipeline.estimation import Response, tone_offsets
 from pipeline.maps import Placement, System, Users
 from pipeline.selection import Candidates
@@ -32,6 +31,7 @@ class Truth:
         max_rays: int | None = None,
     ) -> "Truth":
         """With the map's ray budget, up to `max_rays`. `rng` draws stochastic scatterers."""
+        site = site.as_mapped(system.emmap.attrs)
         world, ends = site.world, (site.rail.xyz(rail_m), site.area.xyz(users))
         if isinstance(world, TracedWorld):
             rays = system.emmap.attrs["rays"]
@@ -67,19 +67,22 @@ class Truth:
         """Across the band, at this instant: what pilots meet."""
         radio = self.system.settings.radio
         stretch = 1 + tone_offsets(tones) * radio.bandwidth / radio.frequency
-        h = self._sum(lambda rows, _: np.outer(stretch, self.paths.length[rows]), tones)
-        return np.ascontiguousarray(np.moveaxis(h, 0, -1))
+        h = sum_paths(
+            self.paths,
+            lambda rows, _: np.outer(stretch, self.paths.length[rows]),
+            (tones, self.antennas, self.users),
+            self.system.dictionary,
+            radio.wavelength,
+        )
+        return np.ascontiguousarray(np.moveaxis(self._scaled(h), 0, -1))
 
     def draws(self, count: int, seed: int) -> Candidates:
         """At the carrier, as the users shift a little: what rates are averaged over."""
-        paths, reach = self.paths, SHIFT_WAVELENGTHS * self.system.emmap.wavelength
-        shifts = np.random.default_rng(seed).uniform(-reach, reach, (self.users, 2, count))
-        return self._sum(
-            lambda rows, k: paths.length[rows] - (paths.user_direction[rows, :2] @ shifts[k]).T,
-            count,
+        system, shape = self.system, (count, self.antennas, self.users)
+        frequency = system.settings.radio.frequency
+        return self._scaled(
+            coherent_channels(self.paths, shape, system.dictionary, frequency, seed)
         )
 
-    def _sum(self, lengths: Callable[[np.ndarray, int], np.ndarray], cases: int) -> Candidates:
-        system, shape = self.system, (cases, self.antennas, self.users)
-        h = sum_paths(self.paths, lengths, shape, system.dictionary, system.emmap.wavelength)
-        return (system.snr() ** 0.5 * h).astype(np.complex64)
+    def _scaled(self, h: Candidates) -> Candidates:
+        return (self.system.snr() ** 0.5 * h).astype(np.complex64)

@@ -50,7 +50,7 @@ class Judge:
     def of(self, system: System) -> "Judge":
         """For another dictionary, on the same trace."""
         judge = replace(self, system=system)
-        vars(judge)["_traced_site"] = self._traced_site
+        vars(judge)["traced_site"] = self.traced_site
         return judge
 
     def on_map(self, placement: Placement) -> list[Outcome]:
@@ -84,14 +84,14 @@ class Judge:
         self, placement: Placement, dictionary: Dictionary
     ) -> Complex[np.ndarray, "set draw antenna pattern user"]:
         """True channels, scaled by √(ρ/σ²)."""
-        site, (sets, users, _) = self._traced_site, self.user_sets.shape
+        site, (sets, users, _) = self.traced_site, self.user_sets.shape
         ends = site.rail.xyz(placement), site.area.xyz(self.user_sets.reshape(-1, 2))
         h = site.world.channels(*ends, dictionary, self.draws, self.system.settings.seed)
         return self.system.snr() ** 0.5 * np.moveaxis(h.reshape(*h.shape[:3], sets, users), 3, 0)
 
     @cached_property
-    def _traced_site(self) -> Site:
-        return self.site.with_rays(self.rays)
+    def traced_site(self) -> Site:
+        return self.site.as_mapped(self.system.emmap.attrs, self.rays)
 
 
 def _verdict(placement: Placement, channels: np.ndarray, patterns: np.ndarray) -> Verdict:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pipeline.channel import SHIFT_WAVELENGTHS
 from pipeline.io import InputError, key_of, plain, progress, versions
-from pipeline.maps import System, Users, UserSets
+from pipeline.maps import System, Users, UserSets, caveats
 from pipeline.planning.baselines import BASELINES, Method
 from pipeline.planning.judge import Judge, Verdict
 from pipeline.planning.methods import placed_by
@@ -19,7 +19,7 @@ from pipeline.settings import Settings
 from pipeline.settings.seeds import Stream
 from pipeline.siblings import train
 from pipeline.users import draw_users, read_user_positions
-from pipeline.worlds import Site, StochasticWorld
+from pipeline.worlds import Site, StochasticWorld, TracedWorld
 
 log = logging.getLogger(__name__)
 
@@ -165,10 +165,12 @@ def _user_sets(site: Site, system: System, users: Users | None) -> tuple[UserSet
 
 def _answer(judge: Judge, verdict: Verdict) -> dict[str, Any]:
     """The fields of a plan that say what stands where. Of a crowd, they show the first set."""
-    site, settings = judge.site, judge.system.settings
+    site, settings = judge.traced_site, judge.system.settings
     couplers = judge.system.dictionary.couplers_mm(settings.radio.frequency)
     config, drawn = plain(settings), isinstance(site.world, StochasticWorld)
     config["scene"] |= {"rail": site.rail, "area": site.area}
+    if isinstance(site.world, TracedWorld):
+        config["trace"]["max_depth"] = site.world.settings.max_depth
     config["users"]["count"] = judge.user_sets.shape[1]
     return {
         "positions_m": verdict.placement,
@@ -181,6 +183,7 @@ def _answer(judge: Judge, verdict: Verdict) -> dict[str, Any]:
         "config": config,
         "judged": {
             "on": site.world.TRUTH,
+            "caveats": caveats(judge.system.emmap, judge.site),
             "rays": judge.rays,
             "draws": judge.draws,
             "user_sets": len(judge.user_sets),

@@ -12,6 +12,7 @@ from matplotlib.patheffects import withStroke
 
 from pipeline.report.figures import BLUE, SKY, VERMILION
 from scenes import Area, Building, Rail
+from scenes.indoors import blocked_outlines
 
 RAIL_COLOUR, AREA_COLOUR, GLASS_COLOUR = VERMILION, BLUE, SKY
 # Without users, cut a standing person's height above the lowest surface.
@@ -23,7 +24,11 @@ def draw_floor(ax: Axes, building: Building | None, rail: Rail | None, area: Are
     if building is not None and building.parts:
         lo, hi = building.bounds
         ax.update_datalim([lo[:2], hi[:2]])
-        _draw_building(ax, building, area.height if area else lo[2] + DEFAULT_HEIGHT)
+        z = area.height if area else lo[2] + DEFAULT_HEIGHT
+        blocked = (
+            blocked_outlines(building, rail, area) if rail and area else building.footprints(z)
+        )
+        _draw_building(ax, building, z, blocked)
     if area is not None:
         ax.add_patch(
             Rectangle(
@@ -52,6 +57,7 @@ def draw_floor(ax: Axes, building: Building | None, rail: Rail | None, area: Are
             zorder=2.4,
         )
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    ax.ticklabel_format(useOffset=False, style="plain")  # surveyed coordinates, as they are typed
     # An image or a mesh pins the limits to itself, which would crop the walls around it.
     ax.use_sticky_edges = False
     ax.margins(0.02)
@@ -76,8 +82,8 @@ def _halo(linewidth: float) -> list:
     return [withStroke(linewidth=linewidth + 1.4, foreground="white")]
 
 
-def _draw_building(ax: Axes, building: Building, z: float) -> None:
-    if len(edges := building.footprints(z)):
+def _draw_building(ax: Axes, building: Building, z: float, edges: np.ndarray) -> None:
+    if len(edges):
         starts_ring = np.r_[True, (edges[1:, 0] != edges[:-1, 1]).any(axis=1)]
         rings = np.split(edges, np.flatnonzero(starts_ring)[1:])
         closed = (Outline(np.vstack([ring[:, 0], ring[0, 0]]), closed=True) for ring in rings)

@@ -9,6 +9,7 @@ STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=T
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 THERMAL_NOISE_DBM_HZ = -174.0  # kT at 290 K
 MOST_USERS = 64
+DEEPEST = 32  # interactions on a path
 
 
 def ascending(span: tuple[Any, Any]) -> tuple[Any, Any]:

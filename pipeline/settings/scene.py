@@ -44,7 +44,7 @@ class ScattererSettings:
 class SceneSettings:
     name: Literal["subway", "office", "factory", "stochastic", "custom", "deepmimo"] = "subway"
     geometry: str | None = None
-    materials: dict[str, str] = field(default_factory=dict)
+    materials: dict[str, str | dict[str, float | str]] = field(default_factory=dict)
     scale: Positive = 1.0
     up: Literal["y", "z"] = "z"
     rail: RailSettings = field(default_factory=RailSettings)

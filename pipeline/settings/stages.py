@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field
 from pydantic.dataclasses import dataclass
 
 from pipeline.settings.kinds import (
+    DEEPEST,
     SPEED_OF_LIGHT,
     STRICT,
     THERMAL_NOISE_DBM_HZ,
@@ -39,7 +40,7 @@ class RadioSettings:
 
 @dataclass(frozen=True, config=STRICT)
 class TraceSettings:
-    max_depth: Annotated[int, Field(ge=0, le=10)] = 5
+    max_depth: Annotated[int, Field(ge=0, le=DEEPEST)] | None = None  # None: convergence check
     reflection: bool = True
     refraction: bool = True
     diffraction: bool = False

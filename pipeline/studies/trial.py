@@ -57,6 +57,6 @@ def _draw_users(site: Site, emmap: EMMap, settings: Settings) -> Users:
 
 
 def _surveyed(emmap: EMMap, site: Site, settings: Settings) -> EMMap:
-    world, users = site.with_rays(emmap.attrs["rays"]).world, emmap.points
+    world, users = site.as_mapped(emmap.attrs).world, emmap.points
     antennas = emmap.rail.xyz(emmap.rail.grid)
     return emmap.refilled([world.clusters(xyz, users, settings.cluster) for xyz in antennas])

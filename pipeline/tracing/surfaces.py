@@ -1,47 +1,111 @@
 """A scene as the tracer's stages share it, and the record of what rays hit in it."""
 
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import drjit as dr
 import mitsuba as mi
 import numpy as np
 import sionna.rt as rt
-from jaxtyping import Float, Int
-from sionna.rt.path_solvers.paths_buffer import PathsBuffer
-from sionna.rt.utils import (
-    WedgeGeometry,
-    complex_relative_permittivity,
-    itu_coefficients_single_layer_slab,
-)
+from jaxtyping import Float, Int, Integer
 
-from pipeline.tracing.planes import find_planes
+from pipeline.tracing.mirrors import tabulate
+from scenes.formats.mitsuba_export import write_scene
+from scenes.geometry.mesh import Part
 
 SPECULAR, DIFFUSE = rt.InteractionType.SPECULAR, rt.InteractionType.DIFFUSE
 REFRACTION, DIFFRACTION = rt.InteractionType.REFRACTION, rt.InteractionType.DIFFRACTION
 
-_OPAQUE = 1e-10  # a slab that passes less power than this, head-on, ends a path
+LIFT = 1e-4  # m by which a ray starts off the surface that it leaves
+_FAR = 1e7  # m
+
+
+class Casts(NamedTuple):
+    """Rays to cast, in metres. The compiled stages rewrite them in place."""
+
+    ray: Int[np.ndarray, " cast"]  # whose each is
+    origin: Float[np.ndarray, "cast 3"]
+    direction: Float[np.ndarray, "cast 3"]
+    reach: Float[np.ndarray, " cast"]
+
+    @classmethod
+    def of(cls, origin: np.ndarray, direction: np.ndarray) -> "Casts":
+        origin, direction = (_padded(each.astype(np.float32)) for each in (origin, direction))
+        return cls(
+            np.arange(len(origin)),
+            origin,
+            direction,
+            _padded(np.full(len(origin), _FAR, np.float32)),
+        )
+
+    def first(self, count: int) -> "Casts":
+        return Casts(*(column[:count] for column in self))
 
 
 class Surfaces:
-    """A scene loaded by Sionna, with its triangles numbered and grouped into planes."""
+    """A building loaded by Sionna, with its triangles numbered and grouped into planes."""
 
-    def __init__(self, scene_xml: Path, frequency: float) -> None:
-        self.scene = rt.load_scene(str(scene_xml))
+    def __init__(self, parts: Sequence[Part], frequency: float) -> None:
+        # Each material is evaluated here, in double precision, and a slab's skin gets its own.
+        parts = [
+            replace(
+                part, material=replace(part.material.at(frequency), name=str(part.faces_of_slab))
+            )
+            for part in parts
+        ]
+        kinds = list({part.material: part.faces_of_slab for part in parts}.items())
+        with tempfile.TemporaryDirectory() as folder:  # a worker needs no shared disk
+            self.scene = rt.load_scene(str(write_scene(parts, Path(folder))))
         self.scene.frequency = frequency
         meshes = self.scene.mi_scene.shapes()
         triangles = [_triangles(mesh) for mesh in meshes]
-        self.planes = find_planes(np.concatenate(triangles))
-
         counts = [len(some) for some in triangles]
+        material = np.repeat([int(mesh.bsdf().id().split("-")[-2]) for mesh in meshes], counts)
+        materials, skin = zip(*kinds, strict=True)
+        self.mirrors, self.faces = tabulate(
+            np.concatenate(triangles), material, materials, skin, frequency
+        )
+
         ids = dr.reinterpret_array(mi.UInt, self.scene.mi_scene.shapes_dr()).numpy()
         first = np.zeros(ids.max() + 1, int)
         first[ids] = np.cumsum([0, *counts[:-1]])
-        self._first_triangle, self._plane = uints(first), uints(self.planes.of_triangle)
-        self._clear = mi.Bool(np.repeat([self._passes(m.bsdf()) > _OPAQUE for m in meshes], counts))
+        self.shape = np.repeat(ids, counts)  # of each triangle
+        self.index = np.arange(len(self.shape)) - first[self.shape]  # within that shape
+        self._first_triangle, self._plane = uints(first), uints(self.faces.plane)
+        self._unseen = mi.Bool(self.faces.unseen[material].ravel())
+
+    def cast(self, casts: Casts) -> tuple[Int[np.ndarray, " cast"], Float[np.ndarray, " cast"]]:
+        """The first triangle that each ray meets, or -1, and the metres to it."""
+        count = len(casts.ray)
+        if count == 1:  # a lone ray would compile a kernel of its own
+            casts = Casts(*(column.repeat(32, axis=0) for column in casts))
+        ray = mi.Ray3f(_unravel(mi.Point3f, casts.origin), _unravel(mi.Vector3f, casts.direction))
+        ray.maxt = mi.Float(casts.reach)
+        met = self.scene.mi_scene.ray_intersect_preliminary(ray)
+        number = mi.Int(self.triangle(met.shape, met.prim_index, met.is_valid()))
+        triangle = dr.select(met.is_valid(), number, -1)
+        dr.eval(triangle, met.t)
+        return triangle.numpy()[:count], met.t.numpy()[:count]
 
     def intersect(self, ray: mi.Ray3f, active: mi.Bool) -> mi.SurfaceInteraction3f:
-        return self.scene.mi_scene.ray_intersect(ray, mi.RayFlags.Minimal, False, active=active)
+        """For Sionna's materials: the first surface that each ray does not pass unseen."""
+        scene = self.scene.mi_scene
+        si = scene.ray_intersect(ray, mi.RayFlags.Minimal, False, active=active)
+        for _ in range(2 * self.faces.unseen.any()):
+            active = active & si.is_valid()
+            side = 2 * self.triangle(si.shape, si.prim_index, active) + dr.select(
+                dr.dot(ray.d, si.n) > 0, 1, 0
+            )
+            active &= dr.gather(mi.Bool, self._unseen, side, active)
+            onward = si.spawn_ray(ray.d)
+            onward.maxt = ray.maxt - dr.norm(si.p - ray.o)
+            si = dr.select(
+                active, scene.ray_intersect(onward, mi.RayFlags.Minimal, False, active=active), si
+            )
+        return si
 
     def triangle(self, shape: mi.ShapePtr, index: mi.UInt, active: mi.Bool) -> mi.UInt:
         """The scene-wide number of a shape's triangle."""
@@ -51,68 +115,24 @@ class Surfaces:
     def plane(self, triangle: mi.UInt, active: mi.Bool) -> mi.UInt:
         return dr.gather(mi.UInt, self._plane, triangle, active)
 
-    def lets_through(self, triangle: mi.UInt, active: mi.Bool) -> mi.Bool:
-        return dr.gather(mi.Bool, self._clear, triangle, active)
 
-    def _passes(self, material: rt.RadioMaterial) -> float:
-        eta = complex_relative_permittivity(
-            material.relative_permittivity, material.conductivity, self.scene.angular_frequency
-        )
-        _, _, through, _ = itu_coefficients_single_layer_slab(
-            mi.Float(1), eta, material.thickness, self.scene.wavelength
-        )
-        return dr.abs(through)[0] ** 2
-
-
-@dataclass
-class Hit:
-    """One interaction of every ray. A kind of 0 means that the ray has ended."""
-
-    kind: mi.UInt
-    shape: mi.UInt
-    triangle: mi.UInt  # within its shape
-    point: mi.Point3f
-    probability: mi.Float  # with which this kind was drawn
-
-
-def to_buffer(
-    hits: list[Hit],
-    ray: mi.UInt,
-    depth: mi.UInt,
-    antenna: mi.UInt,
-    user: mi.UInt,
-    wedges: WedgeGeometry | None = None,
-) -> PathsBuffer:
-    """Sionna's form of the paths that follow the first `depth` hits of each `ray`."""
-    count = dr.width(ray)
-    buffer = PathsBuffer(count, len(hits), wedges is not None)
-    every = dr.arange(mi.UInt, count)
-    buffer.valid = dr.full(mi.Bool, True, count)
-    dr.scatter(buffer.source_indices, antenna, every)
-    dr.scatter(buffer.target_indices, user, every)
-    if wedges is not None:
-        dr.scatter(buffer.diffracting_wedges, wedges, every)
-    point = dr.zeros(mi.Point3f, count)
-    for level, all_rays in enumerate(hits, start=1):
-        hit, used = dr.gather(Hit, all_rays, ray), depth >= level
-        buffer.set_interaction_type(level, hit.kind, used)
-        buffer.set_shape(level, hit.shape, used)
-        buffer.set_primitive(level, hit.triangle, used)
-        # Sionna's diffraction also measures to the vertex after the last, so that one is repeated.
-        point = dr.select(used, hit.point, point)
-        buffer.set_vertex(level, point, mi.Bool(True))
-        buffer.set_prob(level, hit.probability, used)
-    buffer.schedule()
-    dr.eval()
-    return buffer
-
-
-def uints(values: Int[np.ndarray, " n"]) -> mi.UInt:
-    return _opaque(mi.UInt(values.astype(np.uint32)))
+def uints(values: Integer[np.ndarray, " n"]) -> mi.UInt:
+    return _opaque(mi.UInt(_padded(values.astype(np.uint32))))
 
 
 def points(xyz: Float[np.ndarray, "n 3"]) -> mi.Point3f:
-    return _opaque(mi.Point3f(np.ascontiguousarray(xyz.T, np.float32)))
+    return _opaque(_unravel(mi.Point3f, _padded(xyz.astype(np.float32))))
+
+
+def _unravel(kind: type, xyz: Float[np.ndarray, "n 3"]) -> dr.ArrayBase:
+    return dr.unravel(kind, mi.Float(xyz.ravel()))
+
+
+def _padded(values: np.ndarray) -> np.ndarray:
+    """Dr.Jit uses NumPy's memory in place, and reads whole vectors: past the end, it can crash."""
+    room = np.empty((len(values) + 16, *values.shape[1:]), values.dtype)
+    room[: len(values)] = values
+    return room[: len(values)]
 
 
 def _opaque(array: dr.ArrayBase) -> dr.ArrayBase:

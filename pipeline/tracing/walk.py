@@ -1,135 +1,219 @@
-"""Cast rays along candidate paths, and keep those that nothing opaque blocks."""
+"""Cast rays along candidate paths, and keep those that the walls on the way leave strong enough."""
+
+from typing import NamedTuple
 
 import drjit as dr
 import mitsuba as mi
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Float, Int
+from numba import njit
 from sionna.rt.constants import EPSILON_FLOAT, MIN_SEGMENT_LENGTH
 from sionna.rt.path_solvers.paths_buffer import PathsBuffer
-from sionna.rt.utils import WedgeGeometry, spawn_ray_to
+from sionna.rt.utils import WedgeGeometry
 
-from pipeline.tracing.launch import Volley
+from pipeline.channel import Points
+from pipeline.tracing.fields import Hit, to_buffer
+from pipeline.tracing.mirrors import LEVEL, Faces, angle_of
 from pipeline.tracing.pairing import EDGE, USER, Chains, Routes
 from pipeline.tracing.surfaces import (
     DIFFRACTION,
+    LIFT,
     REFRACTION,
     SPECULAR,
-    Hit,
+    Casts,
     Surfaces,
-    to_buffer,
+    points,
     uints,
 )
+from pipeline.tracing.vectors import Point, dot, move, put, row
 
-_CLEARANCE = 1e-3  # m by which a ray keeps clear of the surface or edge that it leaves
+_CLEARANCE = 1e-3  # m by which a ray keeps clear of an edge
+_OVERSHOOT = 5e-3  # m past a reflecting plane
+
+
+class _Walk(NamedTuple):
+    """Where each route has got to. Level 0 is the antenna, and the others are interactions."""
+
+    leg: Int[np.ndarray, " route"]
+    depth: Int[np.ndarray, " route"]
+    arrived: Bool[np.ndarray, " route"]
+    kind: Int[np.ndarray, "level route"]
+    triangle: Int[np.ndarray, "level route"]
+    vertex: Float[np.ndarray, "level route 3"]
 
 
 def walk_routes(
     scene: Surfaces,
-    volley: Volley,
     chains: Chains,
     routes: Routes,
-    antennas: mi.Point3f,
+    antennas: Points,
     max_depth: int,
     refraction: bool,
+    wedges: WedgeGeometry | None = None,
 ) -> PathsBuffer | None:
-    """Follow each route from stop to stop. A wall on the way becomes a transmission."""
-    count, per_route = routes.points.shape[:2]
-    chain = uints(routes.chain)
-    antenna = dr.gather(mi.UInt, uints(chains.antenna), chain)
-    all_stops, all_points = mi.Int(chains.stops.ravel().astype(np.int32)), routes.points.ravel()
-    goals = mi.Float(all_points)
-    wedge = None
-    if volley.wedges is not None:
-        wedge = dr.gather(WedgeGeometry, volley.wedges, uints(chains.ray[routes.chain]))
+    """Follow each route from stop to stop. A wall on the way becomes a transmission.
 
-    point = dr.gather(mi.Point3f, antennas, antenna)
-    lift = dr.zeros(mi.Vector3f, count)  # off the surface or edge at `point`
-    leg, depth = dr.zeros(mi.UInt, count), dr.zeros(mi.UInt, count)
-    active, arrived = dr.full(mi.Bool, True, count), dr.full(mi.Bool, False, count)
-    hits = []
-    for _ in range(max_depth + 1):
-        dr.make_opaque(point, lift, leg, depth, active, arrived, wedge)  # one kernel for all legs
-        place = dr.arange(mi.UInt, count) * per_route + leg
-        stop = dr.gather(mi.Int, all_stops, chain * per_route + leg, active)
-        goal = dr.gather(mi.Point3f, goals, place, active)
-        si = scene.intersect(_ray(point + lift, goal, stop, wedge), active)
-        met = active & si.is_valid()
-        triangle = scene.triangle(si.shape, si.prim_index, met)
-
-        reflects = met & (mi.Int(scene.plane(triangle, met)) == stop)
-        crosses = met & ~reflects & scene.lets_through(triangle, met) & refraction
-        kind = dr.select(reflects, mi.UInt(SPECULAR), dr.select(crosses, mi.UInt(REFRACTION), 0))
-        # The ray is lifted and so slightly off; the point is put back on the true line.
-        along = dr.dot(si.p - point, si.n) / dr.dot(goal - point, si.n)
-        vertex = dr.select(crosses, dr.lerp(point, goal, along), goal)
-        hit = Hit(kind, dr.reinterpret_array(mi.UInt, si.shape), si.prim_index, vertex, mi.Float(1))
-        side = dr.sign(dr.dot(si.n, goal - point)) * dr.select(reflects, -1, 1)
-        lift = 0.1 * _CLEARANCE * side * mi.Vector3f(si.n)
-        if wedge is not None:
-            bends = active & ~met & (stop == EDGE)
-            bends &= _in_open(wedge, point, dr.gather(mi.Point3f, goals, place + 1, bends))
-            shape = dr.reinterpret_array(mi.UInt, wedge.shape)
-            edge = Hit(mi.UInt(DIFFRACTION), shape, wedge.prim0, goal, mi.Float(1))
-            hit, lift = dr.select(bends, edge, hit), dr.select(bends, _off_edge(wedge), lift)
-
-        long_enough = dr.norm(vertex - point) > MIN_SEGMENT_LENGTH  # Sionna's rule
-        arrived = arrived | (active & ~met & (stop == USER) & long_enough)
-        active = (hit.kind != 0) & long_enough
-        point, depth = vertex, depth + dr.select(active, 1, 0)
-        leg = leg + dr.select(active & ~crosses, 1, 0)
-        dr.eval(hit, point, lift, leg, depth, active, arrived)
-        hits.append(hit)
-
-    kept = dr.compress(arrived)
-    if not dr.width(kept):
-        return None
-    depth, antenna, user = (
-        dr.gather(mi.UInt, a, kept) for a in (depth, antenna, uints(routes.user))
+    `wedges` are those of the launched rays, if the chains have edges.
+    """
+    count, antenna, levels = len(routes.chain), chains.antenna[routes.chain], max(max_depth, 1)
+    walk = _Walk(
+        np.zeros(count, int),
+        np.zeros(count, int),
+        np.zeros(count, bool),
+        np.zeros((levels + 1, count), np.int32),
+        np.zeros((levels + 1, count), np.int32),
+        np.zeros((levels + 1, count, 3), np.float32),
     )
-    wedge = None if wedge is None else dr.gather(WedgeGeometry, wedge, kept)
-    return to_buffer(hits[: max(max_depth, 1)], kept, depth, antenna, user, wedge)
+    walk.vertex[0] = antennas[antenna]
+    casts = Casts.of(walk.vertex[0], walk.vertex[0])
+    for _ in range(3 * max_depth + 4):  # leaving a slab takes a cast, and no level
+        _aim(casts, walk, chains, routes)
+        going = _step(
+            casts,
+            *scene.cast(casts),
+            walk,
+            chains,
+            routes,
+            scene.faces,
+            scene.mirrors.reflects,
+            max_depth,
+            refraction,
+        )
+        if not len((casts := casts.first(going)).ray):
+            break
+
+    if not len(kept := np.flatnonzero(walk.arrived)):
+        return None
+    depth, hits = walk.depth[kept], []
+    if wedges is not None:
+        wedges = dr.gather(WedgeGeometry, wedges, uints(chains.ray[routes.chain[kept]]))
+    for level in range(1, max(depth.max(), 1) + 1):
+        kind, triangle = uints(walk.kind[level, kept]), walk.triangle[level, kept]
+        shape, index = uints(scene.shape[triangle]), uints(scene.index[triangle])
+        if wedges is not None:
+            shape[kind == DIFFRACTION] = dr.reinterpret_array(mi.UInt, wedges.shape)
+            index[kind == DIFFRACTION] = wedges.prim0
+        hits.append(Hit(kind, shape, index, points(walk.vertex[level, kept]), mi.Float(1)))
+    hits += hits[-1:] * (levels - len(hits))  # unused, but each other count would compile anew
+    ends = uints(antenna[kept]), uints(routes.user[kept])
+    return to_buffer(hits, uints(np.arange(len(kept))), uints(depth), *ends, wedges)
 
 
-def connect_diffuse(
-    scene: Surfaces,
-    volley: Volley,
-    ray: Int[np.ndarray, " path"],
-    depth: Int[np.ndarray, " path"],
-    user: Int[np.ndarray, " path"],
-    antennas: mi.Point3f,
-    users: mi.Point3f,
-) -> PathsBuffer | None:
-    """Join diffuse hits to the users who see them from the lit side."""
-    last, every = uints(depth), mi.Bool(True)
-    buffer = to_buffer(volley.hits, uints(ray), last, uints(ray // volley.rays), uints(user))
-    source = dr.gather(mi.Point3f, antennas, buffer.source_indices)
-    target = dr.gather(mi.Point3f, users, buffer.target_indices)
-    point = buffer.get_vertex(last, every)
-    before = dr.select(last > 1, buffer.get_vertex(last - 1, every), source)
-    normal = buffer.get_primitive_props(last, True, False, every)
-    lit = dr.dot(normal, before - point) * dr.dot(normal, target - point) > 0
-    buffer.valid = lit & ~scene.intersect(spawn_ray_to(point, target, normal), lit).is_valid()
-    buffer.discard_invalid()
-    return buffer if buffer.buffer_size else None
+@njit(cache=True, nogil=True, error_model="numpy")
+def _aim(casts: Casts, walk: _Walk, chains: Chains, routes: Routes) -> None:
+    """From each origin to just past a reflecting plane, just off an edge, or to the user."""
+    for i, route in enumerate(casts.ray):
+        chain, leg = routes.chain[route], walk.leg[route]
+        stop, goal = chains.stops[chain, leg], _point(routes.points[route], leg)
+        if stop == EDGE:
+            goal = _off_edge(chains.edge[chain], goal, _point(casts.origin, i))
+        way = move(goal, -1.0, row(casts.origin, i))
+        length = max(np.sqrt(dot(way, way)), 1e-9)
+        put(casts.direction, i, move((0.0, 0.0, 0.0), 1 / length, way))
+        casts.reach[i] = length + (_OVERSHOOT if stop >= 0 else 0)
 
 
-def _ray(
-    start: mi.Point3f, goal: mi.Point3f, stop: mi.Int, wedge: WedgeGeometry | None
-) -> mi.Ray3f:
-    """A ray that ends just past a reflecting plane, just off an edge, or at the user."""
-    if wedge is not None:
-        goal = goal + dr.select(stop == EDGE, _off_edge(wedge), 0)
-    ray = mi.Ray3f(start, dr.normalize(goal - start))
-    ray.maxt = dr.norm(goal - start) + dr.select(stop >= 0, 5 * _CLEARANCE, 0)
-    return ray
+@njit(cache=True, nogil=True, error_model="numpy")
+def _step(
+    casts: Casts,
+    triangle: np.ndarray,
+    distance: np.ndarray,
+    walk: _Walk,
+    chains: Chains,
+    routes: Routes,
+    faces: Faces,
+    reflects: np.ndarray,
+    max_depth: int,
+    refraction: bool,
+) -> int:
+    """Take in what each ray met, and pack those that go on to the front. Return their count."""
+    going = 0
+    for i in range(len(triangle)):
+        route, face = casts.ray[i], triangle[i]
+        chain, leg, depth = routes.chain[route], walk.leg[route], walk.depth[route]
+        stop, vertex = chains.stops[chain, leg], _point(routes.points[route], leg)
+        last = _point(walk.vertex[depth], route)
+        way = move(vertex, -1.0, last)
+        if face < 0:
+            if stop != EDGE:
+                walk.arrived[route] = stop == USER and dot(way, way) > MIN_SEGMENT_LENGTH**2
+                continue
+            after = _point(routes.points[route], leg + 1)
+            if not _in_open(chains.edge[chain], last, after):
+                continue
+            kind, origin = DIFFRACTION, _off_edge(chains.edge[chain], vertex, after)
+        else:
+            normal, material = row(faces.normal, face), faces.material[face]
+            direction = _point(casts.direction, i)
+            cosine = dot(direction, normal)
+            onward = LIFT if cosine > 0 else -LIFT
+            unseen = faces.unseen[material, int(cosine > 0)]
+            if faces.plane[face] == stop:
+                # The plane's best material was counted, and now its own is known.
+                angle, level = angle_of(cosine), int(abs(normal[2]) > LEVEL)
+                routes.margin[route] *= faces.most[material, level, angle] / reflects[stop, angle]
+                if unseen or routes.margin[route] < 1:
+                    continue
+                kind, origin = SPECULAR, _off_face(vertex, direction, normal, -onward)
+            else:
+                met = move(row(casts.origin, i), distance[i], direction)
+                kind, origin = (
+                    0 if unseen else REFRACTION,
+                    _off_face(met, direction, normal, onward),
+                )
+                # The ray is lifted and so slightly off; the vertex is put back on the true line.
+                along = dot(move(met, -1.0, last), normal) / dot(way, normal)
+                if kind:
+                    vertex = move(last, along, way)
+                    routes.margin[route] *= faces.most[material, 2, angle_of(cosine)]
+                    if not refraction or faces.opaque[material] or routes.margin[route] < 1:
+                        continue
+                if not along < 1:  # it has passed its stop
+                    continue
+        if kind:
+            leg_way = move(vertex, -1.0, last)
+            # Sionna's rule, except between the layers of a wall.
+            layered = kind == REFRACTION and walk.kind[depth, route] == REFRACTION
+            shortest = LIFT if layered else MIN_SEGMENT_LENGTH
+            if depth == max_depth or not dot(leg_way, leg_way) > shortest**2:
+                continue
+            walk.depth[route] = depth + 1
+            walk.kind[depth + 1, route], walk.triangle[depth + 1, route] = kind, max(face, 0)
+            put(walk.vertex[depth + 1], route, vertex)
+            walk.leg[route] += kind != REFRACTION
+        put(casts.origin, going, origin)
+        casts.ray[going], going = route, going + 1
+    return going
 
 
-def _off_edge(wedge: WedgeGeometry) -> mi.Vector3f:
-    return _CLEARANCE * mi.Vector3f(dr.normalize(wedge.n0 + wedge.nn))
+@njit(forceinline=True)
+def _point(array: np.ndarray, at: int) -> Point:
+    return np.float64(array[at, 0]), np.float64(array[at, 1]), np.float64(array[at, 2])
 
 
-def _in_open(wedge: WedgeGeometry, before: mi.Point3f, after: mi.Point3f) -> mi.Bool:
+@njit(error_model="numpy")
+def _off_edge(edge: np.ndarray, at: Point, towards: Point) -> Point:
+    """A point in the open air beside an edge, from which to look `towards` another.
+
+    Beside a sheet's rim it lies over the sheet, clear of whatever the rim touches, as in Sionna.
+    """
+    away = edge[2] + edge[3]
+    if np.sum(away**2) < 1e-3:
+        inwards = np.cross(edge[2], edge[1] - edge[0])
+        side = np.sign(dot(move(towards, -1.0, at), row(edge, 2)))
+        away = inwards / np.sqrt(np.sum(inwards**2)) + side * edge[2]
+    return move(at, _CLEARANCE / np.sqrt(np.sum(away**2)), (away[0], away[1], away[2]))
+
+
+@njit(forceinline=True)
+def _off_face(at: Point, direction: Point, normal: Point, lift: float) -> Point:
+    """Lifted, and drawn back along the face: in a corner it must not slip past the other wall."""
+    return move(move(at, lift + LIFT * dot(direction, normal), normal), -LIFT, direction)
+
+
+@njit(error_model="numpy")
+def _in_open(edge: np.ndarray, before: Point, after: Point) -> bool:
     """Whether a diffraction comes from the lit face's side and leaves outside the wedge."""
-    lit = dr.dot(before - wedge.o, wedge.n0) > EPSILON_FLOAT
-    heights = dr.dot(after - wedge.o, wedge.n0), dr.dot(after - wedge.o, wedge.nn)
-    return lit & (dr.maximum(*heights) > EPSILON_FLOAT)
+    before, after = move(before, -1.0, row(edge, 0)), move(after, -1.0, row(edge, 0))
+    lit, leaves = dot(before, row(edge, 2)), max(dot(after, row(edge, 2)), dot(after, row(edge, 3)))
+    return lit > EPSILON_FLOAT and leaves > EPSILON_FLOAT

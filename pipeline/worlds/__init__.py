@@ -1,6 +1,12 @@
 """Where waves travel: a traced building, the paper's model or imported paths, and their changes."""
 
-from pipeline.worlds.convergence import Budget, find_budget, rays_for_rates, time_trace
+from pipeline.worlds.convergence import (
+    SPARE_LEVELS,
+    find_depth,
+    find_rays,
+    rays_for_rates,
+    time_trace,
+)
 from pipeline.worlds.drift import drifted
 from pipeline.worlds.imported import ImportedWorld
 from pipeline.worlds.scene_folder import check_scene_folder, write_scene_folder
@@ -9,14 +15,15 @@ from pipeline.worlds.stochastic import StochasticWorld
 from pipeline.worlds.traced import TracedWorld
 
 __all__ = [
-    "Budget",
+    "SPARE_LEVELS",
     "ImportedWorld",
     "Site",
     "StochasticWorld",
     "TracedWorld",
     "check_scene_folder",
     "drifted",
-    "find_budget",
+    "find_depth",
+    "find_rays",
     "load_layout",
     "load_site",
     "rays_for_rates",

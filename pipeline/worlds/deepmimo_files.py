@@ -19,6 +19,7 @@ from jaxtyping import Bool
 from pipeline.channel import Paths, Points, unit_vectors
 from pipeline.io import InputError
 from pipeline.settings.kinds import SPEED_OF_LIGHT
+from pipeline.worlds.deepmimo_checks import check_direct_power, directions
 
 MOST_TRANSMITTERS, MOST_RECEIVERS = 4096, 250_000
 _MOST_PARAMS_BYTES, _MOST_ARRAY_BYTES = 10_000_000, 1_000_000_000
@@ -33,6 +34,7 @@ class Transmitter(NamedTuple):
     folder: Path
     tag: str  # the part of its files' names that follows the array's name
     receivers: int
+    frequency: float  # Hz
 
     def position(self) -> Points:
         return self._points("tx_pos", 1)
@@ -50,31 +52,52 @@ class Transmitter(NamedTuple):
         for name in _PER_PATH:
             at[name] = self._read(name, found.shape)[found].astype(float)
         direct, origin = at["inter"] == 0, self.position()
-        first_leg = np.zeros(len(direct))
+        ends = self.receiver_positions()[receiver]
+        first = ends.copy()
         if not direct.all():
-            first = self._read("inter_pos", (*found.shape, None, 3))[:, :, 0][found]
-            first_leg[~direct] = np.linalg.norm(first[~direct] - origin, axis=1)
+            points = self._read("inter_pos", (*found.shape, None, 3))[:, :, 0][found]
+            first[~direct] = points[~direct]
+        first_leg = np.linalg.norm(first - origin, axis=1)
         for name, values in (at | {"inter_pos": first_leg}).items():
             if not np.isfinite(values).all():
                 raise InputError(f"{self._file(name)} lacks values for some paths. {_AGAIN}")
 
         length = SPEED_OF_LIGHT * at["delay"]
-        distance = np.linalg.norm(self.receiver_positions() - origin, axis=1)[receiver]
+        distance = np.linalg.norm(ends - origin, axis=1)
         if (length <= 0.9 * distance).any():
             raise InputError(
                 f"{self._file('delay')} has paths that are faster than light. Export absolute "
                 "delays in seconds, and positions in metres."
             )
+        wavelength = SPEED_OF_LIGHT / self.frequency
+        check_direct_power(at["power"][direct], distance[direct], wavelength, self._file("power"))
+        # Each interaction is one digit, so a path with one ends where it begins.
+        last = np.where(direct[:, None], origin, np.where(at["inter"][:, None] < 10, first, np.nan))
         return Paths(
             link=receiver,
             amplitude=10 ** (at["power"] / 20) + 0j,
             length=length,
             # Only a direct path may have its whole length in the first leg.
             rail_distance=np.where(direct, length, np.minimum(first_leg, (1 - 1e-6) * length)),
-            # DeepMIMO's "elevation" counts from the zenith.
-            direction=unit_vectors(np.radians(at["aod_az"]), np.radians(at["aod_el"])),
-            user_direction=unit_vectors(np.radians(at["aoa_az"]), np.radians(at["aoa_el"])),
+            direction=directions(at["aod_az"], at["aod_el"], first - origin, self._file("aod_el")),
+            user_direction=directions(
+                at["aoa_az"], at["aoa_el"], last - ends, self._file("aoa_el")
+            ),
         )
+
+    def is_converted(self) -> bool:
+        """Whether its angles are in another convention than DeepMIMO's own."""
+        paths, found = self.paths(), np.isfinite(self._power())
+        own = (
+            unit_vectors(
+                *(
+                    np.radians(self._read(f"{end}_{angle}")[found].astype(float))
+                    for angle in ("az", "el")
+                )
+            )
+            for end in ("aod", "aoa")
+        )
+        return not all(map(np.allclose, own, (paths.direction, paths.user_direction)))
 
     def digest(self) -> str:
         content = hashlib.sha256()
@@ -148,7 +171,7 @@ def read_scenario(folder: Path, tx_set: int | None = None, rx_set: int | None = 
             f"limits are {MOST_TRANSMITTERS:,} and {MOST_RECEIVERS:,}. Trace a coarser grid."
         )
     tags = [f"t{i:03}_tx{n:03}_r{rx_set:03}" for i in sorted(tx) for n in range(tx[i])]
-    return Scenario(frequency, [Transmitter(folder, tag, rx[rx_set]) for tag in tags])
+    return Scenario(frequency, [Transmitter(folder, tag, rx[rx_set], frequency) for tag in tags])
 
 
 def _load(path: Path, name: str) -> np.ndarray:

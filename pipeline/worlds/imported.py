@@ -29,6 +29,7 @@ class ImportedWorld:
     area: Area
     transmitters: tuple[Transmitter, ...]  # one for each rail point
     receivers: Int[np.ndarray, "x y"]  # the scenario's receiver at each grid point; -1 for none
+    misread_key: str = ""  # of release 0.1, which took all angles for DeepMIMO's own
 
     settings = "DeepMIMO"  # what a map records as its model
     TRUTH = "the scenario's own paths"
@@ -48,8 +49,11 @@ class ImportedWorld:
         rail, order = fit_rail(np.reshape([tx.position() for tx in scenario.transmitters], (-1, 3)))
         transmitters = tuple(scenario.transmitters[n] for n in order)
         area, receivers = _receiver_grid(folder, transmitters)
-        key = key_of([tx.digest() for tx in transmitters], frequency)
-        return cls(folder.name, key, frequency, rail, area, transmitters, receivers)
+        content = [tx.digest() for tx in transmitters], frequency
+        # Reading the middle one's paths also refuses a wrong scenario before any work.
+        converted = transmitters[len(transmitters) // 2].is_converted()
+        key, misread = key_of(*content, *["converted"] * converted), key_of(*content) * converted
+        return cls(folder.name, key, frequency, rail, area, transmitters, receivers, misread)
 
     @property
     def obstacles(self) -> Float[np.ndarray, "segment 2 2"]:

@@ -1,13 +1,13 @@
-"""`scene/` beside a map: exactly what was traced, for plain Sionna RT."""
+"""`scene/` beside a map: what was traced, for plain Sionna RT."""
 
 import shutil
 import tempfile
 from pathlib import Path
 
-from pipeline.io import InputError, write_text
+from pipeline.io import InputError, key_of, write_text
 from pipeline.worlds.site import Site
 
-_MARK = ".emmap"  # the building's digest, then the files that are ours to replace
+_MARK = ".emmap"  # a hash of the content, then the files that are ours to replace
 
 
 def check_scene_folder(site: Site, folder: Path, geometry: str | None) -> None:
@@ -27,17 +27,21 @@ def write_scene_folder(site: Site, folder: Path) -> None:
     if site.building is None:
         return
     with tempfile.TemporaryDirectory() as name:
-        draft = site.building.export(Path(name, "scene")).parent
+        draft = site.building.export(Path(name, "scene"), site.world.frequency).parent
         files = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*.*"))
         write_text(folder / _MARK, "\n".join(["unfinished", *files]))
         shutil.copytree(draft, folder, dirs_exist_ok=True)
-    write_text(folder / _MARK, "\n".join([site.building.digest(), *files]))
+    write_text(folder / _MARK, "\n".join([_content(site), *files]))
 
 
 def _is_current(site: Site, folder: Path) -> bool:
     digest, files = _read_mark(folder)
     whole = bool(files) and all(file.exists() for file in files)
-    return whole and site.building is not None and digest == site.building.digest()
+    return whole and site.building is not None and digest == _content(site)
+
+
+def _content(site: Site) -> str:
+    return key_of(site.building and site.building.digest(), site.world.frequency)
 
 
 def _read_mark(folder: Path) -> tuple[str, list[Path]]:

@@ -1,5 +1,6 @@
 """A site: the world in which waves travel, with its rail and its user area."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from pipeline.worlds.imported import ImportedWorld
 from pipeline.worlds.stochastic import StochasticWorld
 from pipeline.worlds.traced import TracedWorld
 from scenes import Area, Building, Finding, Rail, check_scene, load_building
+from scenes.indoors import blocked_outlines
 
 
 @dataclass(frozen=True)
@@ -44,13 +46,13 @@ class Site:
 
     @cached_property
     def floor(self) -> dict[str, Float[np.ndarray, "segment 2 2"]]:
-        """At the users' height: the cut through all surfaces, and the outlines of obstacles."""
+        """At the users' height: the cut through all surfaces, and around where nobody stands."""
         if self.building is None:
             none = np.empty((0, 2, 2))
             holes = self.world.obstacles if isinstance(self.world, ImportedWorld) else none
             return {"walls": none, "obstacles": holes}
-        z = self.area.height
-        return {"walls": self.building.section(z), "obstacles": self.building.footprints(z)}
+        blocked = blocked_outlines(self.building, self.rail, self.area)
+        return {"walls": self.building.section(self.area.height), "obstacles": blocked}
 
     def findings(self) -> list[Finding]:
         """What is wrong with the scene, each with its fix."""
@@ -61,11 +63,12 @@ class Site:
             frequency=self.world.frequency, diffraction=self.world.settings.diffraction,
         )  # fmt: skip
 
-    def with_rays(self, rays: int | None) -> "Site":
-        """The site with its ray budget set, as a map records it."""
+    def as_mapped(self, attrs: Mapping[str, Any], rays: int | None = None) -> "Site":
+        """With the depth, the users' height and, unless given, the rays that a map records."""
         if not isinstance(self.world, TracedWorld):
             return self
-        return replace(self, world=self.world.with_rays(rays))
+        world = self.world.with_budget(rays or attrs["rays"], attrs["model"]["max_depth"])
+        return replace(self, world=world, area=replace(self.area, height=attrs["area"]["height"]))
 
 
 def load_site(settings: Settings) -> Site:
@@ -114,12 +117,11 @@ def load_layout(settings: Settings) -> tuple[Building | None, Rail | None, Area 
         if settings.trace.diffuse:
             building = building.with_scattering(settings.trace.scattering)
         own = building.rail, building.area
-    rail, area = _merged(own[0], scene.rail), _merged(own[1], scene.area)
-    return (
-        building,
-        Rail(**rail) if {"start", "end"} <= rail.keys() else None,
-        Area(**area) if {"x", "y"} <= area.keys() else None,
-    )
+    ends, extent = _merged(own[0], scene.rail), _merged(own[1], scene.area)
+    rail = Rail(**ends) if {"start", "end"} <= ends.keys() else None
+    if not {"x", "y"} <= extent.keys():
+        return building, rail, None
+    return building, rail, building.area_over_floor(rail, **extent) if building else Area(**extent)
 
 
 def _imported_site(settings: Settings) -> Site:

@@ -1,14 +1,12 @@
 """A building as a world: its clusters for the map, and its true channels for judging."""
 
-import tempfile
 import threading
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Complex
+from jaxtyping import Complex, Float
 
 from pipeline.antennas import Dictionary
 from pipeline.channel import Paths, Points, Statistics, cluster_paths, coherent_channels
@@ -16,14 +14,14 @@ from pipeline.io import key_of
 from pipeline.io.workers import in_worker
 from pipeline.settings.stages import ClusterSettings, TraceSettings
 from pipeline.tracing import require_backend
-from scenes import Building
+from scenes import Building, SceneError
 
 if TYPE_CHECKING:
     from pipeline.tracing.solver import Tracer
 
 _DENSE_USERS_AT_ONCE = 128  # diffraction and scattering give thousands of paths a link
 _KEPT_SCENES = 2
-_tracers: dict[str, "Tracer"] = {}  # reloading a scene is slow, and grows memory
+_tracers: dict[tuple[str, float], "Tracer"] = {}  # reloading a scene is slow, and grows memory
 _one_trace_at_a_time = threading.Lock()
 
 
@@ -31,7 +29,7 @@ _one_trace_at_a_time = threading.Lock()
 class TracedWorld:
     building: Building
     frequency: float  # Hz
-    settings: TraceSettings  # `rays` must be set before tracing
+    settings: TraceSettings  # `rays` and `max_depth` must be set before tracing
 
     TRUTH = "a fresh trace"  # what `channels` gives
 
@@ -39,14 +37,24 @@ class TracedWorld:
     def key(self) -> str:
         return key_of(self.building.digest(), self.frequency, self.settings)
 
-    def with_rays(self, rays: int | None) -> "TracedWorld":
-        return replace(self, settings=replace(self.settings, rays=rays))
+    def with_budget(self, rays: int | None, max_depth: int | None) -> "TracedWorld":
+        return replace(self, settings=replace(self.settings, rays=rays, max_depth=max_depth))
 
     def paths(self, antennas: Points, users: Points, rays: int | None = None) -> Paths:
-        rays = rays or self.settings.rays
-        assert rays is not None, "the ray budget comes from the map or from `find_budget`"
+        settings = replace(self.settings, rays=rays or self.settings.rays)
         with _one_trace_at_a_time:
-            return self._tracer().paths(antennas, users, rays)
+            return Paths.join(
+                [paths for paths, _ in self._tracer().trace(antennas, users, settings)]
+            )
+
+    def gains_by_depth(self, antenna: np.ndarray, users: Points) -> Float[np.ndarray, "depth user"]:
+        """Row d holds the power gains of the paths with at most d interactions."""
+        assert self.settings.max_depth is not None
+        gains = np.zeros((self.settings.max_depth + 1, len(users)))
+        with _one_trace_at_a_time:
+            for paths, depths in self._tracer().trace(antenna[None], users, self.settings):
+                np.add.at(gains, (depths, paths.link), paths.power)
+        return gains.cumsum(axis=0)
 
     def clusters(self, antenna: np.ndarray, users: Points, settings: ClusterSettings) -> Statistics:
         """Statistics `[user, slot]` of the links from one antenna position."""
@@ -73,12 +81,9 @@ class TracedWorld:
         """The last trace that was judged: rivals at the same positions share it."""
         return {}
 
-    @cached_property
-    def _scene_key(self) -> str:
-        return key_of(self.building.digest(), self.frequency, vars(self.settings) | {"rays": None})
-
     def _tracer(self) -> "Tracer":
-        if self._scene_key not in _tracers:
+        key = self.building.digest(), self.frequency
+        if key not in _tracers:
             require_backend()
             from pipeline.tracing.solver import Tracer, use_one_thread
 
@@ -86,7 +91,7 @@ class TracedWorld:
                 use_one_thread()
             if len(_tracers) == _KEPT_SCENES:
                 del _tracers[next(iter(_tracers))]
-            with tempfile.TemporaryDirectory() as folder:  # a worker needs no shared disk
-                scene_xml = self.building.export(Path(folder))
-                _tracers[self._scene_key] = Tracer(scene_xml, self.frequency, self.settings)
-        return _tracers[self._scene_key]
+            if self.building.problems:
+                raise SceneError("\n".join(self.building.problems))
+            _tracers[key] = Tracer(self.building.traceable, self.frequency)
+        return _tracers[key]

@@ -1,34 +1,22 @@
 """Reading PLY and OBJ files as they are, with nothing merged or repaired."""
 
-import io
 import re
+import struct
 from pathlib import Path
 
 import numpy as np
 import shapely
 from jaxtyping import Float, Int
 
-from pipeline.io import InputError, decode, marked_encoding, read_bytes
+from pipeline.io import InputError, decode, read_bytes
 from scenes.errors import SceneError
+from scenes.formats.ply import read_ply
 from scenes.geometry.mesh import check_triangle_count
 
 MAX_BYTES = 135_000_000
 MAX_CORNERS = 10_000
 
 Mesh = tuple[Float[np.ndarray, "vertex 3"], Int[np.ndarray, "face 3"]]
-
-
-def locate(folder: Path, filename: str) -> Path:
-    """The file that a scene names, also with the slashes and the loose letter case of Windows."""
-    path = folder
-    for step in Path(filename.strip().replace("\\", "/")).parts:
-        try:
-            alike = [] if (path / step).exists() else list(path.iterdir())
-        except OSError:
-            alike = []
-        alike = [each for each in alike if each.name.casefold() == step.casefold()]
-        path = alike[0] if len(alike) == 1 else path / step
-    return path
 
 
 def read_mesh(path: Path, kind: str) -> Mesh:
@@ -43,7 +31,7 @@ def read_mesh(path: Path, kind: str) -> Mesh:
             raise ValueError("a face names a vertex that does not exist")
     except InputError:
         raise
-    except Exception as error:  # trimesh meets a damaged file with whatever error comes first.
+    except (ValueError, LookupError, OverflowError, struct.error) as error:
         raise SceneError(
             f"{path} is not a readable {kind.upper()} mesh ({error}). Export it again, as "
             "triangles."
@@ -52,38 +40,10 @@ def read_mesh(path: Path, kind: str) -> Mesh:
 
 
 def _ply(data: bytes) -> Mesh:
-    from trimesh.exchange.ply import load_ply
-
-    if encoding := marked_encoding(data):
-        data = data.decode(encoding).encode()
-    header, end, body = data.lstrip().partition(b"end_header")
-    if not end:
-        raise ValueError("it has no PLY header")
-    header = re.sub(rb"(?m)^(comment|obj_info).*\n", b"", _tidy(header))
-    binary = b"format binary" in header
-    body = body.partition(b"\n")[2] if binary else _tidy(body)
-    counts = {name: int(count) for name, count in re.findall(rb"element (\w+) (\d+)", header)}
-    check_triangle_count(polygons := counts.get(b"face", 0))
-    if sum(counts.values()) > (len(body) if binary else body.count(b"\n")):
-        raise ValueError("it is shorter than its header says")
-    if not polygons:
-        raise ValueError("it has no faces")
-    ply = load_ply(io.BytesIO(header + end + b"\n" + body), fix_texture=False, skip_materials=True)
-    vertices = np.asarray(ply["vertices"], float)
-    # trimesh fans polygons out, which fills the notch of a concave one: split them ourselves.
-    raw = ply["metadata"]["_ply_raw"]["face"]["data"]
-    names = raw if isinstance(raw, dict) else raw.dtype.names
-    corners = raw["vertex_indices" if "vertex_indices" in names else "vertex_index"]
-    corners = corners["f1"] if corners.dtype.names else corners
-    if corners.ndim == 2 and corners.shape[1] == 3:
-        return vertices, corners.astype(int)
-    return vertices, _triangulated(vertices, [list(map(int, each)) for each in corners])
-
-
-def _tidy(text: bytes) -> bytes:
-    return b"".join(
-        b" ".join(words) + b"\n" for line in text.splitlines() if (words := line.split())
-    )
+    vertices, polygons = read_ply(data)
+    if isinstance(polygons, np.ndarray):
+        return vertices, polygons
+    return vertices, _triangulated(vertices, polygons)
 
 
 def _obj(text: str) -> Mesh:

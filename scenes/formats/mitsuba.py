@@ -1,7 +1,9 @@
 """A building from a Mitsuba scene, as Blender exports it or Sionna RT reads it."""
 
+import re
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,51 +13,50 @@ from pipeline.io import InputError
 from scenes.building import Building
 from scenes.errors import SceneError
 from scenes.formats import mitsuba_syntax as xml
-from scenes.formats.mesh_files import Mesh, locate, read_mesh
+from scenes.formats.mesh_files import Mesh, read_mesh
+from scenes.formats.mitsuba_shapes import SHAPES
 from scenes.geometry.mesh import Part, check_triangle_count, weld
 from scenes.materials import (
     DEFAULT_THICKNESS,
     Material,
+    Override,
     base_name,
     itu_name,
-    mapped_name,
+    override_for,
     plain_name,
 )
 
 MAX_SHAPES = 10_000
 MAX_NESTING = 8
 
-_CORNERS = np.array([(x, y, z) for z in (-1.0, 1) for y in (-1, 1) for x in (-1, 1)])
-_SIDES = np.array(
-    [(4, 5, 7, 6), (0, 2, 3, 1), (0, 1, 5, 4), (2, 6, 7, 3), (0, 4, 6, 2), (1, 3, 7, 5)]
-)
-_PRIMITIVES: dict[str, Mesh] = {
-    "cube": (_CORNERS, _SIDES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)),
-    "rectangle": (_CORNERS[:4] * (1, 1, 0), np.array([(0, 1, 3), (0, 3, 2)])),
-}
+# What Sionna takes from a material of its own kind alone, and other names for it.
+_ELECTRIC = re.compile("permittivity|conductivity")
 
 
-def read_xml(path: Path, mapping: Mapping[str, str], frame: Float[np.ndarray, "3 3"]) -> Building:
+def read_xml(
+    path: Path, mapping: Mapping[str, Override], frame: Float[np.ndarray, "3 3"]
+) -> Building:
     """`frame` takes the scene's coordinates to metres with z up."""
-    scene = xml.read_tree(path)
+    scene, folders, files = xml.read_tree(path)
     by_id = {each.get("id"): each for each in scene.iter() if each.tag in ("bsdf", "shape")}
-    unread = [
-        f"{path} includes '{each.get('filename')}', which is not followed. Paste its content in."
-        for each in scene.findall("include")
-    ]
+    for alias in scene.iter("alias"):
+        if alias.get("id") in by_id:
+            by_id[alias.get("as")] = by_id[alias.get("id")]
+    unread: list[str] = []
+    ignored: list[str] = []
     try:
         placed = list(_placed(scene, by_id))
     except SceneError as error:
         raise SceneError(f"{path}: {error}") from None
 
-    parts, unwelded, files, triangle_count = [], [], [path.resolve()], 0
+    parts, unwelded, triangle_count = [], [], 0
     for shape, placement in placed:
         name, solid = _identity(shape)
         try:
-            material = _material(shape, name, by_id, mapping)
+            material = _material(shape, name, by_id, mapping, ignored)
             if not material.known and shape.find("emitter") is not None:
                 continue  # One of Blender's lamps.
-            vertices, faces = _mesh(shape, path.parent, files)
+            vertices, faces = _mesh(shape, folders, files)
             transform = frame @ (placement @ xml.to_world(shape))[:3]
             if np.linalg.det(transform[:, :3]) < 0:
                 faces = faces[:, ::-1]
@@ -75,6 +76,7 @@ def read_xml(path: Path, mapping: Mapping[str, str], frame: Float[np.ndarray, "3
         tuple(parts),
         files=tuple(files),
         unread=tuple(dict.fromkeys(unread)),
+        ignored=tuple(dict.fromkeys(ignored)),
         unwelded=tuple(dict.fromkeys(unwelded)),
     )
 
@@ -119,28 +121,22 @@ def _identity(shape: ET.Element) -> tuple[str, bool | None]:
     return name, {"solid": True, "hollow": False}.get(base_name(name).rpartition("_")[2])
 
 
-def _mesh(shape: ET.Element, folder: Path, files: list[Path]) -> Mesh:
+def _mesh(shape: ET.Element, folders: list[Path], files: list[Path]) -> Mesh:
     kind = xml.kind(shape)
-    if kind in _PRIMITIVES:
-        return _PRIMITIVES[kind]
+    if kind in SHAPES:
+        return SHAPES[kind](shape)
     if kind not in ("ply", "obj"):
         raise SceneError(f"Its type '{kind}' cannot be traced. Convert it to a PLY or OBJ mesh.")
-    path = locate(folder, xml.text(shape, "filename") or "")
-    try:
-        missing = not path.is_file()
-    except OSError:
-        missing = True
-    if missing:
-        raise SceneError(f"Its mesh {path} is missing. Copy it there, or correct the filename.")
-    files.append(path.resolve())
-    return read_mesh(path, kind)
+    files.append(xml.find_file(xml.text(shape, "filename") or "", folders))
+    return read_mesh(files[-1], kind)
 
 
 def _material(
     shape: ET.Element,
     shape_name: str,
     by_id: Mapping[str | None, ET.Element],
-    mapping: Mapping[str, str],
+    mapping: Mapping[str, Override],
+    ignored: list[str],
 ) -> Material:
     bsdf = _attached(shape, "bsdf", by_id)
     if bsdf is None:
@@ -149,20 +145,33 @@ def _material(
         bsdf = ET.Element("bsdf", id=shape_name if ref is None else ref.get("id", ""))
     name = bsdf.get("id") or bsdf.get("name") or shape_name
     stated = xml.text(bsdf, "type")
-    itu = mapped_name((name, stated or name), mapping)
-    permittivity = conductivity = None
-    if itu is None and xml.kind(bsdf) == "radio-material":
-        permittivity = xml.number(bsdf, "relative_permittivity", 1) or 1.0
-        conductivity = xml.number(bsdf, "conductivity", 0)
-    elif itu is None:
-        itu = itu_name(stated or name)
     thickness = xml.number(bsdf, "thickness", 0)
-    return Material(
+    material = Material(
         name=plain_name(name),
-        itu=itu,
         thickness=DEFAULT_THICKNESS if thickness is None else thickness,
-        permittivity=permittivity,
-        conductivity=conductivity or 0.0,
         xpd=xml.number(bsdf, "xpd_coefficient", 0, 1) or 0.0,
         stated_scattering=xml.number(bsdf, "scattering_coefficient", 0, 1),
+        stated_thickness=thickness is not None,
     )
+    unused = {key for each in bsdf.iter() if _ELECTRIC.search(key := each.get("name", "").lower())}
+    if xml.kind(bsdf) == "radio-material":
+        material = replace(
+            material,
+            permittivity=xml.number(bsdf, "relative_permittivity", 1) or 1.0,
+            conductivity=xml.number(bsdf, "conductivity", 0) or 0.0,
+        )
+        unused = {
+            key
+            for key in unused
+            if key.replace("_", "") not in ("relativepermittivity", "conductivity")
+        }
+    else:
+        material = replace(material, itu=itu_name(stated or name))
+    override = override_for((name, stated or name), mapping)
+    if unused and override.itu is None and override.permittivity is None:
+        ignored.append(
+            f"The material '{name}' states {' and '.join(sorted(unused))}, which emmap ignores "
+            f"as Sionna RT does. To use such values, write 'scene.materials.{material.name}="
+            "{permittivity:9,conductivity:0.5}' with your own."
+        )
+    return override.on(material)

@@ -1,6 +1,7 @@
 """A building from its YAML description."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,13 @@ from scenes.errors import SceneError
 from scenes.formats import yaml_schema as schema
 from scenes.formats.yaml_shapes import triangulate
 from scenes.geometry.mesh import Part, check_triangle_count, weld
-from scenes.layout import Area, Rail
-from scenes.materials import Material, itu_name, mapped_name, plain_name
+from scenes.layout import Rail
+from scenes.materials import Material, Override, itu_name, override_for, plain_name, read_override
 
 
-def read_yaml(path: Path, mapping: Mapping[str, str], frame: Float[np.ndarray, "3 3"]) -> Building:
+def read_yaml(
+    path: Path, mapping: Mapping[str, Override], frame: Float[np.ndarray, "3 3"]
+) -> Building:
     """`frame` takes the shapes' coordinates to metres with z up."""
     document = read_validated(
         path, schema.Document, "describes no building. List its shapes under `objects:`"
@@ -28,8 +31,12 @@ def read_yaml(path: Path, mapping: Mapping[str, str], frame: Float[np.ndarray, "
 
     def material(name: str) -> Material:
         entry = declared.get(plain_name(name), schema.MaterialEntry(itu=name))
-        itu = mapped_name((name, entry.itu), mapping) or itu_name(entry.itu)
-        return Material(plain_name(name), itu, entry.thickness, stated_scattering=entry.scattering)
+        stated = entry.model_dump(exclude={"scattering", "itu"})
+        own = Material(
+            plain_name(name), entry.itu and itu_name(entry.itu), stated_scattering=entry.scattering
+        )
+        own = read_override(f"{path}: materials.{name}", stated).on(own)
+        return override_for((name, entry.itu or name), mapping).on(own)
 
     def parts(objects: Mapping[str, schema.Object]) -> tuple[Part, ...]:
         nonlocal triangle_count
@@ -51,14 +58,18 @@ def read_yaml(path: Path, mapping: Mapping[str, str], frame: Float[np.ndarray, "
         return Change(move, tuple(entry.remove), parts(entry.add))
 
     _check_changes(document, path)
-    return Building(
+    building = Building(
         name=document.name or path.stem,
         parts=parts(document.objects),
         rail=Rail(**document.rail.model_dump()) if document.rail else None,
-        area=Area(**document.area.model_dump()) if document.area else None,
         hot_spots=tuple(document.hot_spots),
         movable=tuple(name for name, entry in document.objects.items() if entry.movable),
         changes={name: change(entry) for name, entry in document.changes.items()},
+    )
+    if document.area is None:
+        return building
+    return replace(
+        building, area=building.area_over_floor(building.rail, **document.area.model_dump())
     )
 
 

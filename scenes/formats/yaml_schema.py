@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pipeline.io.yaml_text import Entry, lower_case
-from scenes.materials import DEFAULT_THICKNESS
 
 MAX_COPIES = 10_000
 MAX_OPENINGS = 200
@@ -104,9 +103,17 @@ class Object(Entry):
 
 
 class MaterialEntry(Entry):
-    itu: str
-    thickness: Positive = DEFAULT_THICKNESS
+    itu: str | None = None
+    permittivity: float | None = None
+    conductivity: float | None = None  # S/m
+    thickness: Positive | None = None
     scattering: float | None = Field(default=None, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "MaterialEntry":
+        if (self.itu is None) == (self.permittivity is None):
+            raise ValueError("give either itu, or a permittivity with its conductivity")
+        return self
 
 
 class RailEntry(Entry):
@@ -118,7 +125,7 @@ class RailEntry(Entry):
 class AreaEntry(Entry):
     x: tuple[float, float]
     y: tuple[float, float]
-    height: float = 1.5
+    height: float | None = None
     step: Positive = 0.5
 
 

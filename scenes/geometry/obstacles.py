@@ -11,8 +11,10 @@ import shapely
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
+from scenes.geometry.facets import grown
+from scenes.geometry.floors import floor_and_ceiling
 from scenes.geometry.mesh import ROOM_SIZE, Part, Triangles
-from scenes.geometry.slicing import Segments, cut, floor_and_ceiling, joined, segments_of
+from scenes.geometry.slicing import Segments, cut, joined, segments_of
 
 # Lengths in metres, areas in square metres.
 CLEARANCE = 0.02
@@ -54,7 +56,7 @@ def _odd_crossings(edges: Segments, xy: Float[np.ndarray, "point 2"]) -> Bool[np
     return np.bincount(order[point[crossed]], minlength=len(xy)) % 2 == 1
 
 
-def footprints(parts: Sequence[Part], z: float) -> Segments:
+def footprints(parts: Sequence[Part], z: float, also: shapely.Geometry | None = None) -> Segments:
     """Closed outlines of the obstacles at height z, with a clearance around every surface."""
     if not parts:
         return np.empty((0, 2, 2))
@@ -65,8 +67,9 @@ def footprints(parts: Sequence[Part], z: float) -> Segments:
     blocked = shapely.union_all(
         [
             skin,
-            *_grown(_filled_cells(skin, cuts, triangles, z), CLEARANCE / 2),
-            *_grown(shapely.convex_hull(shapely.multipoints(grazed)), CLEARANCE),
+            also,
+            *grown(_filled_cells(skin, cuts, triangles, z), CLEARANCE / 2),
+            *grown(shapely.convex_hull(shapely.multipoints(grazed)), CLEARANCE),
         ]
     )
     if blocked.is_empty:
@@ -75,18 +78,14 @@ def footprints(parts: Sequence[Part], z: float) -> Segments:
     return segments_of(shapely.orient_polygons(shapely.simplify(blocked, 1e-5)).boundary)
 
 
-def _grown(shape: shapely.Geometry | np.ndarray, distance: float) -> shapely.Geometry:
-    return shapely.buffer(shape, distance, cap_style="square", join_style="mitre")
-
-
 def _skin(part: Part, segments: Segments) -> shapely.Geometry:
     lines = joined(segments)
-    skin = _grown(lines, CLEARANCE)
+    skin = grown(lines, CLEARANCE)
     if part.solid is not None:
         return skin
     # A solid wall need not be closed at its ends: fill the slot between its two faces.
     reach = THICKEST_OPEN_WALL / 2 + 1e-3
-    return skin | _grown(_grown(lines, reach), CLEARANCE - reach)
+    return skin | grown(grown(lines, reach), CLEARANCE - reach)
 
 
 def _filled_cells(
@@ -95,7 +94,7 @@ def _filled_cells(
     """The closed cells that are the inside of an object."""
     if skin.is_empty:
         return np.empty(0, object)
-    cells = shapely.get_parts(_grown(skin.envelope, 1.0) - skin)
+    cells = shapely.get_parts(grown(skin.envelope, 1.0) - skin)
     cells = np.delete(cells, shapely.bounds(cells)[:, 0].argmin())  # The open air around it all.
 
     # What encloses a cell is read at points around its rim, from the nearest surface.

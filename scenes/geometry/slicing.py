@@ -1,10 +1,10 @@
-"""Cutting triangles with level planes and with plumb lines."""
+"""Cutting triangles with level planes."""
 
 import numpy as np
 import shapely
 from jaxtyping import Float
 
-from scenes.geometry.mesh import Triangles, normals
+from scenes.geometry.mesh import Triangles
 
 Segments = Float[np.ndarray, "_segment 2 2"]
 
@@ -33,21 +33,3 @@ def joined(segments: Segments) -> shapely.Geometry:
 def segments_of(lines: shapely.Geometry) -> Segments:
     points, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
     return np.stack([points[:-1], points[1:]], axis=1)[line[:-1] == line[1:]]
-
-
-def floor_and_ceiling(
-    triangles: Triangles, xy: Float[np.ndarray, "point 2"], z: float
-) -> tuple[Float[np.ndarray, " point"], Float[np.ndarray, " point"]]:
-    """Heights of the nearest surfaces below and above points at height z; infinite for none."""
-    normal = normals(triangles)
-    lying = np.abs(normal[:, 2]) > 1e-3 * np.linalg.norm(normal, axis=1)
-    triangles, normal = triangles[lying], normal[lying]
-    face, point = shapely.STRtree(shapely.points(xy)).query(
-        shapely.polygons(triangles[..., :2]), predicate="dwithin", distance=1e-5
-    )
-    corner, normal = triangles[face, 0], normal[face]
-    height = corner[:, 2] - ((xy[point] - corner[:, :2]) * normal[:, :2]).sum(1) / normal[:, 2]
-    floor, ceiling = np.full(len(xy), -np.inf), np.full(len(xy), np.inf)
-    np.maximum.at(floor, point[height <= z], height[height <= z])
-    np.minimum.at(ceiling, point[height > z], height[height > z])
-    return floor, ceiling

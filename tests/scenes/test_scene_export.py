@@ -1,8 +1,12 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 
 from scenes import BUILT_IN, SceneError, load_building
-from scenes.materials import ITU_BANDS_GHZ, Material
+from scenes.formats.mitsuba_export import properties
+from scenes.geometry.mesh import areas
+from scenes.materials import ITU, Material, bands_ghz
 
 BOX = {"box": {"x": [0, 1], "y": [0, 1], "z": [0, 1]}}
 
@@ -11,15 +15,23 @@ def contents(folder):
     return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
+def by_material(building):
+    total = Counter()
+    for part in building.parts:
+        total[str(properties(part.material))] += areas(part.triangles).sum()
+    return total
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_export_is_deterministic_and_reads_back(name, tmp_path):
     building = load_building(name).with_scattering(0.2)
     again = load_building(building.export(tmp_path / "a")).with_scattering(0.9)
     load_building(name).with_scattering(0.2).export(tmp_path / "b")
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
-    assert again.digest() == building.digest()
+    assert by_material(again) == pytest.approx(by_material(building))
     assert not again.unwelded
-    np.testing.assert_array_equal(again.footprints(1.5), building.footprints(1.5))
+    users = building.area.xyz(building.area.grid)
+    np.testing.assert_array_equal(again.inside_obstacle(users), building.inside_obstacle(users))
 
 
 def test_digest_follows_what_is_traced(from_yaml):
@@ -71,8 +83,9 @@ def test_sionna_sees_thickness_and_scattering(diffuse, from_xml, tmp_path):
 def test_bands_are_those_of_sionna():
     from sionna.rt.radio_materials.itu import ITU_MATERIALS_PROPERTIES
 
-    assert set(ITU_BANDS_GHZ) == set(ITU_MATERIALS_PROPERTIES)
+    assert set(ITU) == set(ITU_MATERIALS_PROPERTIES)
     for name, bands in ITU_MATERIALS_PROPERTIES.items():
-        for ghz in np.outer([*bands, *ITU_BANDS_GHZ[name]], [0.999, 1, 1.001]).ravel():
+        assert ITU[name] == tuple((*band, *values) for band, values in bands.items())
+        for ghz in np.outer([*bands, *bands_ghz(name)], [0.999, 1, 1.001]).ravel():
             defined = any(lo <= ghz <= hi for lo, hi in bands)
             assert Material(name, name).defined_at(ghz * 1e9) == defined, (name, ghz)

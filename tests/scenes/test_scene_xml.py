@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import pytest
 import trimesh
@@ -43,6 +45,8 @@ def test_other_names_are_mapped_one_by_one_or_together(from_xml, cube):
         '<scale x="2" z="3"/><rotate x="0.6" y="0.8" angle="40"/><translate value="1, 2, 3"/>',
         '<matrix value="0 -2 0 1  1 0 0 2  0 0 3 4  0 0 0 1"/><scale value="2"/>',
         '<scale y="2"/><lookat origin="1, 2, 3" target="4, 0, 1" up="0, 0, 1"/>',
+        '<scale y="2"/><lookat origin="1, 2, 3" target="4, 0, 1"/>',
+        '<scale y="2"/><lookat origin="1, 2, 3" target="0, 3, 7"/>',
     ],
 )
 @pytest.mark.parametrize("kind", ["cube", "rectangle"])
@@ -55,6 +59,52 @@ def test_transforms_agree_with_mitsuba(kind, steps, from_xml):
     theirs, ours = mitsuba.load_string(shape), from_xml(shape)
     np.testing.assert_allclose(ours.bounds, [theirs.bbox().min, theirs.bbox().max], atol=1e-4)
     assert area(ours) == pytest.approx(np.asarray(theirs.surface_area()).item(), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("kind", "properties"),
+    [
+        ("sphere", '<point name="center" x="1" y="2" z="3"/><float name="radius" value="0.5"/>'),
+        ("cylinder", '<point name="p0" value="1, 0, 0"/><point name="p1" value="2, 1, 3"/>'),
+        ("disk", ""),
+    ],
+)
+def test_round_shapes_agree_with_mitsuba(kind, properties, from_xml):
+    import mitsuba
+    import sionna.rt  # noqa: F401 (it chooses Mitsuba's variant)
+
+    transform = '<transform name="to_world"><scale value="2"/><translate x="4"/></transform>'
+    shape = f'<shape type="{kind}" version="3.0.0">{properties}{transform}</shape>'
+    theirs, ours = mitsuba.load_string(shape), from_xml(shape)
+    np.testing.assert_allclose(ours.bounds, [theirs.bbox().min, theirs.bbox().max], atol=0.02)
+    assert area(ours) == pytest.approx(np.asarray(theirs.surface_area()).item(), rel=0.01)
+
+
+def test_includes_paths_aliases_and_the_first_default(from_xml, tmp_path):
+    (tmp_path / "parts/meshes").mkdir(parents=True)
+    (tmp_path / "parts/meshes/l.obj").write_text(OBJ)
+    (tmp_path / "parts/wood.xml").write_text('<bsdf type="diffuse" id="itu_wood"/>')
+    (tmp_path / "parts/l.xml").write_text(
+        '<scene><default name="up" value="9"/><include filename="wood.xml"/>'
+        '<alias id="itu_wood" as="top"/><shape type="obj"><string name="filename" value="l.obj"/>'
+        '<ref id="top"/><transform name="to_world"><translate z="$up"/></transform></shape></scene>'
+    )
+    building = from_xml(
+        '<default name="up" value="2"/><default name="up" value="5"/>',
+        '<path value="parts/meshes"/><include filename="parts/l.xml"/>',
+    )
+    assert building.parts[0].material.itu == "wood" and building.bounds[0, 2] == 2
+
+
+@pytest.mark.parametrize("order", ["<", ">"])
+def test_a_binary_ply_with_mixed_faces_and_further_properties(order, from_xml, mesh):
+    header = PLY.partition("end_header")[0].replace("ascii", "binary_little_endian")
+    header = header.replace("little", "big" if order == ">" else "little") + "property short tag\n"
+    body = np.array(CORNERS.split(), f"{order}f4").tobytes()
+    body += struct.pack(f"{order}B5ihB3ih", 5, 1, 2, 3, 4, 5, 7, 3, 5, 0, 1, 7)
+    assert area(from_xml(mesh("l.ply", f"{header}end_header\n".encode() + body))) == pytest.approx(
+        3
+    )
 
 
 def test_instances_defaults_and_lamps(from_xml, cube):
@@ -100,8 +150,7 @@ def test_every_problem_is_gathered(from_xml, mesh, cube):
         "shorter than its header": mesh("cut.ply", PLY.removesuffix("3 5 0 1\n")),
         "torn.ply is not a readable": mesh("torn.ply", binary[:-20]),
         "no faces": mesh("empty.obj", ""),
-        "'sphere' cannot be traced": '<shape type="sphere"/>',
-        "is not followed": '<include filename="more.xml"/>',
+        "'sdfgrid' cannot be traced": '<shape type="sdfgrid"/>',
         "thickness is -1": '<shape><bsdf><float name="thickness" value="-1"/></bsdf></shape>',
         "scene.materials.cheese=concrete": cube((0, 0, 0), (1, 1, 1), "cheese"),
     }
@@ -116,6 +165,8 @@ def test_every_problem_is_gathered(from_xml, mesh, cube):
     [
         ("<scene>", "not valid XML"),
         ("<html/>", "no <scene>"),
+        ('<scene><include filename="bad.xml"/></scene>', "include itself"),
+        ('<scene><include filename="more.xml"/></scene>', "more.xml is missing"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><scene/>', "entities"),
         (
             '<scene><shape type="merge" id="a">'

@@ -56,8 +56,13 @@ def literal(value: Any) -> str:
 def for_hydra(override: str, sweep: bool) -> str:
     """Let people type paths and material names as they are, which Hydra's grammar would refuse."""
     key, _, value = override.partition("=")
+    if key == "scene.materials":
+        return f"++{override}"
     if key.startswith("scene.materials."):
-        return f"++scene.materials={{{_escaped(key.removeprefix('scene.materials.'))}:{value}}}"
+        name, _, what = (whole := key.removeprefix("scene.materials.")).rpartition(".")
+        if what in ("itu", "permittivity", "conductivity", "thickness"):
+            return f"++scene.materials={{{_escaped(name)}:{{{what}:{value}}}}}"
+        return f"++scene.materials={{{_escaped(whole)}:{value}}}"
     if value[:1] in ("", "'", '"') or value == "null":
         return override
     if key in _PATH_KEYS:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pipeline.commands.running.job import Job
 from pipeline.io import InputError, key_of
-from pipeline.maps import map_key
+from pipeline.maps import map_key, serves
 from pipeline.planning import plan_key, read_plan
 from pipeline.siblings import store, train
 from pipeline.surrogate import label_basis, surrogate_key
@@ -19,6 +19,10 @@ class Output(NamedTuple):
 
 
 def _map(job: Job) -> str:
+    """That of the map in its folder, if that one serves: later stages' keys build on it."""
+    attrs = store.read_attrs(job.out / "map.zarr")
+    if attrs.get("complete") and serves(attrs, job.site, job.settings):
+        return attrs["key"]
     return map_key(job.site, job.settings)
 
 

@@ -1,6 +1,7 @@
 """One job: its settings, its output folder, and what the verbs load from them."""
 
 import json
+import logging
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,13 +11,15 @@ from typing import Any
 from pipeline.antennas import Dictionary
 from pipeline.io import plain, write_json
 from pipeline.io.workers import Workers
-from pipeline.maps import System, Users, load_dictionary, open_map
+from pipeline.maps import System, Users, caveats, load_dictionary, open_map
 from pipeline.settings import Settings
 from pipeline.siblings import train
 from pipeline.surrogate import load_surrogate
 from pipeline.users import read_user_positions
 from pipeline.worlds import Site, load_site
 from scenes import inside_footprints
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,11 @@ class Job:
 
     @cached_property
     def system(self) -> System:
-        return System(open_map(self.out / "map.zarr"), self.dictionary, self.settings)
+        """What is wrong with the map is said once, on opening it."""
+        emmap = open_map(self.out / "map.zarr")
+        for caveat in caveats(emmap, self.site):
+            log.warning(caveat)
+        return System(emmap, self.dictionary, self.settings)
 
     @cached_property
     def workers(self) -> Workers:

@@ -44,6 +44,7 @@ def stage(
             with sole_writer(job.out, job.out / ".lock"), _turn(job, verb):
                 if verb in OUTPUTS and (_borrow(job, verb) or not flaw(job, verb, job.out)):
                     log.info(f"{verb}: up to date")
+                    job.system  # noqa: B018 (its caveats hold for what is kept, too)
                 else:
                     start = time.perf_counter()
                     job.record(verb, work(job), start)

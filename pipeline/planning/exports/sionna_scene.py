@@ -1,5 +1,6 @@
 """A plan as Sionna RT objects, to go on with in one's own simulation."""
 
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from pipeline.io import InputError
 from pipeline.planning.exports.patterns import plan_dictionary
 from pipeline.planning.plan_file import Plan
 from pipeline.tracing import require_backend
+from scenes.formats.mitsuba_export import about_own_origin
 
 if TYPE_CHECKING:
     import sionna.rt as rt
@@ -26,6 +28,7 @@ class SionnaPlan:
     patterns: list[str]  # for each antenna, the name under which its pattern is registered
     solver_options: dict[str, Any]  # for `PathSolver`, as the plan was judged
     snr: float  # the paper's ρ/σ²
+    origin: tuple[float, ...] = (0, 0, 0)  # the plan's coordinates of the scene's origin, in metres
 
     def each_pattern(self) -> Iterator[list[int]]:
         """Put the antennas of one pattern after another into the scene, and yield their numbers.
@@ -59,14 +62,16 @@ def to_sionna(plan: Plan, scene_xml: str | Path) -> SionnaPlan:
     require_backend()
     import sionna.rt as rt
 
-    scene = rt.load_scene(str(scene_xml))
+    with tempfile.TemporaryDirectory() as folder:  # Sionna loses paths far from the origin
+        near, origin = about_own_origin(Path(scene_xml), Path(folder))
+        scene = rt.load_scene(str(near))
     scene.frequency, scene.bandwidth = radio["frequency"], radio["bandwidth"]
     scene.rx_array = _lone_antenna("iso")
-    for k, xyz in enumerate(plan.users_xyz):
+    for k, xyz in enumerate((plan.users_xyz - origin).tolist()):
         scene.add(rt.Receiver(f"emmap-user-{k}", xyz))
     antennas = [
         rt.Transmitter(f"emmap-antenna-{n}", xyz, power_dbm=radio["tx_power_dbm"])
-        for n, xyz in enumerate(plan.antennas_xyz)
+        for n, xyz in enumerate((plan.antennas_xyz - origin).tolist())
     ]
     names = {pattern: _register(dictionary, pattern) for pattern in set(plan.patterns)}
     options = {
@@ -76,8 +81,16 @@ def to_sionna(plan: Plan, scene_xml: str | Path) -> SionnaPlan:
         "diffuse_reflection": trace["diffuse"],
         "refraction": trace["refraction"],
         "diffraction": trace["diffraction"],
+        "edge_diffraction": trace["diffraction"],
     }
-    return SionnaPlan(scene, antennas, [names[u] for u in plan.patterns], options, plan.snr)
+    return SionnaPlan(
+        scene,
+        antennas,
+        [names[u] for u in plan.patterns],
+        options,
+        plan.snr,
+        tuple(origin.tolist()),
+    )
 
 
 def _lone_antenna(pattern: str) -> "rt.AntennaArray":

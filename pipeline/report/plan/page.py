@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.antennas import Dictionary
-from pipeline.maps import EMMap, System
+from pipeline.maps import EMMap, System, caveats
 from pipeline.planning import Plan
 from pipeline.report.plan import charts
 from pipeline.report.plan.gain_plan import gain_layers
@@ -54,6 +54,8 @@ def plan_page(
         plan=plan,
         site=site,
         patterns=_patterns_in_use(plan, system.dictionary),
+        caveats=caveats(system.emmap, site),
+        depth=system.emmap.attrs.get("depth"),
         layers=layers,
         first_frame=int(np.argmin([abs(frame.rail_m - middle) for frame in layers.frames])),
         link=_weakest_users_link(plan, system.emmap),

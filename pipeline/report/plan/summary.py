@@ -18,4 +18,4 @@ def summary(plan: Plan) -> str:
         if name != plan.method:
             gain = f"{rates['traced'] / rate - 1:+7.1%}" if rate > 0 else "      –"
             lines.append(f"  {gain} over {name} ({rate:.1f})")
-    return "\n".join(lines)
+    return "\n".join(lines + [f"Warning: {each}" for each in plan.judged.get("caveats", ())])

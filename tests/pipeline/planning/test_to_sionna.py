@@ -38,7 +38,7 @@ def test_sionnas_own_channel_gives_the_traced_rate(tiny, plan):
 
     # A rate forgives much; each link's mean power shows that each antenna has its own pattern.
     ends = np.array(plan.antennas_xyz), np.array(plan.users_xyz)
-    world = tiny.job.site.with_rays(plan.judged["rays"]).world
+    world = tiny.job.site.as_mapped(tiny.job.system.emmap.attrs, plan.judged["rays"]).world
     ours = world.channels(*ends, tiny.job.dictionary, SHIFTS, 0)[
         :, range(len(ends[0])), plan.patterns
     ]

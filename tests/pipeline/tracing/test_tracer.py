@@ -11,7 +11,7 @@ import sionna.rt as rt
 from pipeline.io.workers import Workers
 from pipeline.settings.stages import DaskSettings, TraceSettings
 from pipeline.tracing import solver
-from pipeline.worlds.convergence import find_budget
+from pipeline.worlds.convergence import find_rays
 from pipeline.worlds.traced import TracedWorld
 from scenes import load_building
 
@@ -59,7 +59,9 @@ def test_every_strong_path_of_plain_sionna_is_found_with_its_amplitude(tmp_path)
 def test_diffraction_and_scattering_add_the_power_that_plain_sionna_adds(tmp_path, kind):
     building = ROOM.with_scattering(0.5) if kind == "diffuse" else ROOM
     flag = "diffuse_reflection" if kind == "diffuse" else kind
-    amplitudes, _ = plain_sionna(building, tmp_path, max_depth=1, **{flag: True})
+    amplitudes, _ = plain_sionna(
+        building, tmp_path, max_depth=1, edge_diffraction=True, **{flag: True}
+    )
     without = room(building, max_depth=1).paths(ANTENNAS[:1], USERS).gain(4)
     added = room(building, max_depth=1, **{kind: True}).paths(ANTENNAS[:1], USERS).gain(4) - without
     assert added == pytest.approx(
@@ -139,7 +141,7 @@ def test_a_stricter_tolerance_takes_more_rays_and_meets_it():
     users = office.area.xyz(np.random.default_rng(1).uniform([1, 1], [23, 8], (100, 2)))
     here = Workers(DaskSettings(workers=0))
     loose, strict = (
-        find_budget(room(office, rays=None, max_depth=4, tolerance_db=db), antenna, users, here)
+        find_rays(room(office, rays=None, max_depth=4, tolerance_db=db), antenna, users, here)
         for db in (9.0, 0.3)
     )
     assert loose.rays < strict.rays and strict.converged

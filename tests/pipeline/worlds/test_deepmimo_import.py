@@ -44,7 +44,7 @@ def two_rays(tx, rx):
     return {name: values.astype(np.float32) for name, values in arrays.items()}
 
 
-def write(folder, rail=RAIL, users=USERS, suffix="npz", dark=(), **params):
+def write(folder, rail=RAIL, users=USERS, suffix="npz", dark=(), edit=None, **params):
     folder.mkdir(exist_ok=True)
     sets = [
         {"id": 0, "is_tx": True, "is_rx": False, "num_points": len(rail)},
@@ -56,7 +56,7 @@ def write(folder, rail=RAIL, users=USERS, suffix="npz", dark=(), **params):
     for n, tx in enumerate(rail):
         arrays = two_rays(tx, users)
         arrays["power"][list(dark)] = np.nan
-        for name, values in arrays.items():
+        for name, values in (arrays | (edit(arrays) if edit else {})).items():
             path = folder / f"{name}_t000_tx{n:03}_r001.{suffix}"
             if suffix == "mat":
                 scipy.io.savemat(path, {name: values})
@@ -87,6 +87,21 @@ def test_two_rays_match_their_closed_form(suffix, tmp_path):
     between = two_rays(emmap.rail.xyz(0.7), np.array([[1.8, 2.2, 1.5]]))["power"]
     true = np.nansum(10 ** (between / 10))
     assert emmap.path_gain(0.7, [1.8, 2.2]).item() == pytest.approx(true, rel=0.01)
+
+
+def as_aodt(arrays):
+    """Angles above the horizon, and arrivals that point the way the wave travels."""
+    return {
+        "aod_el": 90 - arrays["aod_el"],
+        "aoa_el": arrays["aoa_el"] - 90,
+        "aoa_az": arrays["aoa_az"] + 180,
+    }
+
+
+def test_the_angles_of_aodt_are_converted(tmp_path):
+    own, other = imported(write(tmp_path / "a")), imported(write(tmp_path / "b", edit=as_aodt))
+    for name in "direction", "user_direction", "power":
+        np.testing.assert_allclose(other.table[name], own.table[name], atol=1e-5)
 
 
 def test_points_without_a_receiver_or_a_path_are_obstacles(tmp_path):
@@ -129,6 +144,9 @@ OTHER_USERS = {"id": 2, "is_tx": False, "is_rx": True, "num_points": 10**6}
         ({"rail": RAIL + np.eye(4, 3)[::-1] * 0.1}, {}, "level line"),
         ({"users": USERS * [1, 1.3, 1]}, {}, "same step"),
         ({"users": USERS[[0, 1, 1]]}, {}, "one receiver a point"),
+        ({"edit": lambda a: {"power": a["power"] + 30}}, {}, "30 dB above free space"),
+        ({"edit": lambda a: {"power": a["power"] - 30}}, {}, "30 dB below free space"),
+        ({"edit": lambda a: {"aod_az": np.radians(a["aod_az"])}}, {}, "do not point where"),
         ({"dark": range(12)}, {}, "No path reaches"),
         ({"rt_params": {"frequency": 3.5e9}}, {}, r"Set radio.frequency=3.5e\+09"),
         ({"rt_params": None}, {}, "not DeepMIMO v4's"),
