@@ -103,7 +103,11 @@ def coverage_angle(work: Path) -> Iterator[Row]:
     rates = read_rates(work, "coverage_angle")
     rivals = {
         f"{rail}, {how}": (rates[rail, "even_spread"], rates[rail, method])
-        for how, method in [("each turned", "rotatable"), ("turned alike", "turned_together")]
+        for how, method in [
+            ("each turned", "rotatable"),
+            ("turned alike", "turned_together"),
+            ("TR 38.901 elements, each turned", "rotating_tr38901"),
+        ]
         for rail in RAILS
     }
     yield (

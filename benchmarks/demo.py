@@ -1,5 +1,6 @@
 """Finished runs for the benchmarks to measure."""
 
+import shutil
 from pathlib import Path
 
 from benchmarks.tools import run_emmap
@@ -8,6 +9,18 @@ from pipeline.commands.running.freshness import OUTPUTS, flaw
 from pipeline.commands.running.job import Job
 
 BUILDINGS = ("subway", "office", "factory")
+
+
+def variant(work: Path, scene: str, name: str, keys: list[str]) -> Job:
+    """Labels and a surrogate for other keys in `work/<name>`, on a copy of the scene's map."""
+    keys = [f"scene={scene}", *keys]
+    job = Job(compose(keys), work / name)
+    if not (job.out / "map.zarr").exists():
+        shutil.copytree(demo_job(work, scene).out / "map.zarr", job.out / "map.zarr")
+    for verb in ("build_map", "label", "train"):
+        if flaw(job, verb, job.out):
+            run_emmap(verb, *keys, f"out={job.out}")
+    return job
 
 
 def demo_job(work: Path, scene: str) -> Job:

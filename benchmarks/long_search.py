@@ -23,7 +23,7 @@ def measure(work: Path) -> list[Row]:
         surrogate = job.surrogate
         problems, judges = zip(*(unseen(job, number) for number in range(USER_SETS)), strict=True)
         plans = [problem.by_surrogate(surrogate) for problem in problems]
-        tasks = [(problem.user_sets, plan) for problem, plan in zip(problems, plans, strict=True)]
+        tasks = [(p.user_sets, plan, SECONDS) for p, plan in zip(problems, plans, strict=True)]
         with Workers() as workers:
             found = list(workers.map(search_on_labels, job.system, tasks))
         shares = 100 * np.array([
@@ -45,17 +45,20 @@ def measure(work: Path) -> list[Row]:
     ]
 
 
-def search_on_labels(system: System, task: tuple[np.ndarray, Placement]) -> tuple[Placement, int]:
+def search_on_labels(
+    system: System, task: tuple[np.ndarray, Placement, float]
+) -> tuple[Placement, int]:
     """Climb true labels from the plan itself, from an even spread and from a random placement."""
-    user_sets, plan = task
+    user_sets, plan, seconds = task
     problem, rng, count = Problem.configured(system, user_sets), np.random.default_rng(0), 0
-    limits, end = problem.limits, time.process_time() + SECONDS
+    limits, end = problem.limits, time.process_time() + seconds
+    service = system.service if system.settings.per_user else None
 
     def rate(placement: Placement, effort: int = 1) -> float:
         nonlocal count
         count += effort
-        clusters = system.emmap.clusters(placement, user_sets[0])
-        return system.solve(clusters, system.snr(), rng, effort).rate
+        clusters = system.clusters(placement, user_sets[0])
+        return system.value(system.solve(clusters, system.snr(), rng, effort))
 
     placements = np.vstack([plan, limits.even(), limits.random(1, rng)])
     rates = [rate(placement, 8) for placement in placements]
@@ -64,9 +67,8 @@ def search_on_labels(system: System, task: tuple[np.ndarray, Placement]) -> tupl
             nudges = rng.normal(0, 0.3, (8, limits.antennas)) * (
                 rng.random((8, limits.antennas)) < 0.15
             )
-            moves = propose(
-                problem.table, limits, placement[None], rng, everyone=rng.random() < 0.1
-            )[0]
+            everyone = rng.random() < 0.1
+            moves = propose(problem.table, limits, placement[None], rng, everyone, service)[0]
             trials = np.vstack([moves, limits.project(placement + nudges)])
             best = trials[np.argmax([rate(trial) for trial in trials])]
             # One label is noisy, so the winner must also win on eight fresh ones.

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import furnished
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.plain_sionna import PlainSionna
 from benchmarks.tools import Row, run_emmap
-from pipeline.channel.paths import decibels
+from pipeline.channel import NO_SIGNAL, decibels
 from pipeline.commands.running.config import compose
 from pipeline.commands.running.job import Job
 from pipeline.maps.accuracy import gain_errors_db
@@ -23,12 +24,14 @@ ANTENNAS, USERS, PLACEMENTS = 4, 15, 12
 
 def measure(work: Path, two_rooms: Path | None = None) -> list[Row]:
     jobs = {scene: demo_job(work, scene) for scene in (*BUILDINGS, "stochastic")}
+    others = {"furnished": furnished.write(work / "furnished.xml")}
     if two_rooms:
         keys = ["scene=custom", f"scene.geometry={two_rooms}"]
         keys += ["scene.rail.start=[0.5,3.1,2.2]", "scene.rail.end=[3.5,3.1,2.2]"]
-        keys += ["scene.area.x=[0.33,7.9]", "scene.area.y=[0.33,5.7]"]
-        run_emmap("build_map", *keys, f"out={work / 'two_rooms'}")
-        jobs["two_rooms"] = Job(compose(keys), work / "two_rooms")
+        others["two_rooms"] = [*keys, "scene.area.x=[0.33,7.9]", "scene.area.y=[0.33,5.7]"]
+    for name, keys in others.items():
+        run_emmap("build_map", *keys, f"out={work / name}")
+        jobs[name] = Job(compose(keys), work / name)
     traced = {name: job for name, job in jobs.items() if job.site.building}
     rows = []
     for what, peer, of_job, some in [
@@ -56,7 +59,13 @@ def measure(work: Path, two_rooms: Path | None = None) -> list[Row]:
             _delay_spread,
             traced,
         ),
-        ("rays an antenna that the convergence check chose", "", _rays, traced),
+        ("the depth, and the rays an antenna, that the check chose", "", _budget, traced),
+        (
+            "links over 1 dB low; links without the path that they would get",
+            "a trace five levels deeper, on other links",
+            _deeper,
+            traced,
+        ),
     ]:
         rows.append((what, peer, "; ".join(f"{name} {of_job(job)}" for name, job in some.items())))
     return rows
@@ -118,5 +127,18 @@ def length_spread(clusters: np.ndarray) -> np.ndarray:
     return np.sqrt(np.sum(weight * (centred**2 + clusters["length_spread"] ** 2), axis=-1))
 
 
-def _rays(job: Job) -> str:
-    return f"{job.system.emmap.attrs['rays']:,}"
+def _budget(job: Job) -> str:
+    attrs = job.system.emmap.attrs
+    return f"{attrs['depth']['max_depth']}, {attrs['rays']:,}"
+
+
+def _deeper(job: Job) -> str:
+    emmap, site, rng, pairs = job.system.emmap, job.site, np.random.default_rng(4), []
+    deeper = site.world.with_budget(emmap.attrs["rays"], emmap.attrs["depth"]["max_depth"] + 5)
+    for _ in range(ANTENNAS):
+        rail_m, xy = grid_links(emmap, rng, 100)
+        true = deeper.gains_by_depth(site.rail.xyz(rail_m), site.area.xyz(xy))[-1]
+        pairs.append([emmap.path_gain(rail_m, xy)[0], true])
+    ours, true = np.concatenate(pairs, axis=1)
+    low, holes = decibels(true) - decibels(ours) > 1, (ours == 0) & (true > NO_SIGNAL)
+    return f"{low.mean():.1%}, {holes.mean():.1%}"

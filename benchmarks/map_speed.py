@@ -1,7 +1,8 @@
-"""Building the subway's map: against Sionna RT's defaults, and against ten times the links."""
+"""Building the subway's map: against a tuned Sionna RT, and against ten times the links."""
 
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,9 @@ from benchmarks.map_accuracy import grid_links
 from benchmarks.plain_sionna import PlainSionna
 from benchmarks.tools import Row, Usage, run_emmap
 from emmap import EMMap, Settings, load_site, open_map
+from pipeline.channel import decibels
+
+RAYS, RECEIVERS = (4_000, 8_000, 16_000, 32_000, 64_000), (24, 96)
 
 
 def measure() -> list[Row]:
@@ -17,20 +21,38 @@ def measure() -> list[Row]:
         (small, few), (large, emmap) = (_build(Path(folder), step) for step in (2.6, 0.2385))
     links = [m.table.shape[0] * m.table.shape[1] for m in (few, emmap)]
 
-    site, rng = load_site(Settings()), np.random.default_rng(0)
-    sionna, (rail_m, xy) = PlainSionna(site.world), grid_links(emmap, rng, 48)
-    ends = site.rail.xyz(rail_m), site.area.xyz(xy)
-    sionna.gains(ends[0], ends[1][:2])  # compiles
-    start = time.perf_counter()
-    gains = sionna.gains(*ends)
-    theirs, ours = len(xy) / (time.perf_counter() - start), links[1] / large.seconds
-    errors = np.abs(10 * np.log10(emmap.path_gain(rail_m, xy)[0] / gains))
+    site, rng = load_site(Settings()).as_mapped(emmap.attrs), np.random.default_rng(0)
+    sionna, (rail_m, xy) = PlainSionna(site.world), grid_links(emmap, rng, RECEIVERS[-1])
+    antenna, users = site.rail.xyz(rail_m), site.area.xyz(xy)
+    ours, gains, tried = links[1] / large.seconds, emmap.path_gain(rail_m, xy)[0], {}
+    for rays, each in product(RAYS, RECEIVERS):
+        budget = {"samples_per_src": rays, "max_num_paths_per_src": max(10**6, rays * each)}
+        sionna.gains(antenna, users[:each], **budget)  # compiles
+        start = time.perf_counter()
+        theirs = [sionna.gains(antenna, some, **budget) for some in users.reshape(-1, each, 3)]
+        speed = len(users) / (time.perf_counter() - start)
+        errors = np.abs(decibels(gains) - decibels(np.concatenate(theirs)))
+        tried[rays, each] = speed, np.mean(errors <= 0.5)
+
+    def fastest(budgets: list[tuple[int, int]]) -> str:
+        rays, each = max(budgets, key=tried.__getitem__)
+        speed, share = tried[rays, each]
+        return (
+            f"{ours / speed:,.0f}× ({ours:,.0f} against {speed:,.0f}, with {rays:,} rays and "
+            f"{each} receivers a call); {share:.0%} of the links within 0.5 dB"
+        )
+
+    enough = min(0.95, max(share for _, share in tried.values()))
     return [
         (
-            "links a second, the whole command, against Sionna's defaults at the same depth",
+            "links a second, against Sionna at its cheapest budget that agrees",
             "Sionna RT's `PathSolver`",
-            f"{ours / theirs:,.0f}× ({ours:,.0f} against {theirs:.1f}); gains differ by a "
-            f"median {np.median(errors):.2f} dB, at most {errors.max():.2f} dB",
+            fastest([budget for budget, (_, share) in tried.items() if share >= enough]),
+        ),
+        (
+            "the same at our number of rays",
+            "",
+            fastest([budget for budget in tried if budget[0] == emmap.attrs["rays"]]),
         ),
         (
             f"time for {links[1] / links[0]:.0f} times the links ({links[0]:,} and {links[1]:,})",

@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.tools import Row, run_emmap
 from pipeline.commands.running.job import Job, read_metrics
-from pipeline.online.measured import users_of
 from pipeline.siblings.store import LabelStore
+from pipeline.surrogate import users_of
 
 LABELS = ["labels.users=[10,10]", "labels.tx_power_dbm=[10,10]", "labels.count=5000"]
 

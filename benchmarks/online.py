@@ -19,7 +19,6 @@ from pipeline.commands.running.job import Job, read_metrics
 from pipeline.estimation.pilots import receive
 from pipeline.maps.update import write_update
 from pipeline.online.pilot_study import study
-from pipeline.online.series import draw_tracks, simulate
 from pipeline.online.truth import Truth
 from pipeline.online.tuning import Lessons, fine_tune, replan
 from pipeline.planning.intervals import interval, with_interval
@@ -43,7 +42,6 @@ def measure(work: Path) -> list[Row]:
         *tuning(work, tuned),
         *timings(work, tuned),
         *(estimation(work, scene) for scene in DRIFTS),
-        *(row for scene in BUILDINGS for row in tracking(work, scene)),
         *(updating(work, scene) for scene in BUILDINGS),
         updating(work, "office", Change({"columns": (0, 1, 0)}, (), ())),
     ]
@@ -117,25 +115,6 @@ def estimation(work: Path, scene: str) -> Row:
         "100% at best",
         measured.format_map({name: with_interval(share, ".1%") for name, share in shares.items()}),
     )
-
-
-def tracking(work: Path, scene: str) -> list[Row]:
-    job = changed_job(work, scene)
-    surrogate = job.surrogate
-    users = draw_tracks(job.site, job.system, surrogate.card["scope"])
-    figures = simulate(job.site, job.system, surrogate, users).figures()
-    gain = {name: with_interval(value, "+.1f") for name, value in figures["gain_over"].items()}
-    rate, runs = figures["rate_bps_hz"]["tracking"]["mean"], figures["runs"]
-    alarms = "{after_change} after it, {before_change} before it".format_map(figures["alarms"])
-    return [
-        (
-            f"Tracking over frozen in bit/s/Hz, {scene}, {runs} seeds",
-            "",
-            f"{gain['frozen']} at a rate of {rate:.1f}; over patterns only "
-            f"{gain['patterns_only']}; over the fixed array {gain['fixed_array']}",
-        ),
-        (f"Runs of {runs} with an alarm, around {DRIFTS[scene]}", "", alarms),
-    ]
 
 
 def updating(work: Path, scene: str, local: Change | None = None) -> Row:

@@ -7,13 +7,14 @@ import numpy as np
 
 from benchmarks.demo import BUILDINGS, demo_job
 from benchmarks.tools import Row, interval
-from pipeline.commands.running.job import Job, read_metrics
+from pipeline.commands.running.job import Job
 from pipeline.planning.baselines import BASELINES
 from pipeline.planning.judge import Judge
 from pipeline.planning.problem import Problem
 from pipeline.users.crowd import draw_users
 
 USER_SETS = 10
+RIVALS = {name: method for name, method in BASELINES.items() if name != "sum_rate"}
 
 
 def unseen(job: Job, number: int) -> tuple[Problem, Judge]:
@@ -37,28 +38,17 @@ def _measure_scene(job: Job) -> list[Row]:
     for number in range(USER_SETS):
         problem, judge = unseen(job, number)
         placement = problem.by_surrogate(surrogate)
-        verdicts = {name: baseline(problem, judge) for name, baseline in BASELINES.items()}
+        verdicts = {name: baseline(problem, judge) for name, baseline in RIVALS.items()}
         for name, verdict in (verdicts | {"surrogate": judge.selected(placement)}).items():
             found[name].append(verdict.rate)
         found["predicted"].append(problem.objective(surrogate).rates(placement[None])[0])
         found["map"].append(judge.map_rate(placement))
         found["analytic map"].append(judge.map_rate(verdicts["analytic"].placement))
     rates = {name: np.array(values) for name, values in found.items()}
-    own, scores = rates["surrogate"], read_metrics(job.out)["train"]
-    best = max(BASELINES, key=lambda name: rates[name].mean())
-    best_each = np.max([rates[name] for name in BASELINES], axis=0)
-    formula = scores["formula"]["rmse"]
+    own = rates["surrogate"]
+    best = max(RIVALS, key=lambda name: rates[name].mean())
+    best_each = np.max([rates[name] for name in RIVALS], axis=0)
     return [
-        (
-            "held-out R², overall and within a user set",
-            "1 at best",
-            f"{scores['r2']:.5f}, {scores['r2_within_set']:.4f}",
-        ),
-        (
-            "held-out RMSE over that of the formula after a linear fit",
-            "1 without learning",
-            f"{scores['rmse'] / formula:.2f} ({scores['rmse']:.2f} / {formula:.2f} bit/s/Hz)",
-        ),
         (
             "`predicted` against `traced`: mean absolute error",
             "a fresh trace",
@@ -82,6 +72,6 @@ def _measure_scene(job: Job) -> list[Row]:
         ("`traced`, bit/s/Hz", "", interval(own, 1)),
         *(
             (f"its lead over `{name}`, bit/s/Hz", "", interval(own - rates[name], 1))
-            for name in BASELINES
+            for name in RIVALS
         ),
     ]

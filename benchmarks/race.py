@@ -1,17 +1,15 @@
-"""How soon the surrogate and the nested rival reach 95% of the rival's final improvement."""
+"""How soon the surrogate, the formula and the nested rival reach 95% of the rival's gain."""
 
-import shutil
 import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.demo import BUILDINGS, demo_job
+from benchmarks.demo import BUILDINGS, demo_job, variant
 from benchmarks.placement import USER_SETS, unseen
-from benchmarks.tools import Row, interval, run_emmap
-from pipeline.commands.running.config import compose
-from pipeline.commands.running.job import Job
+from benchmarks.tools import Row, interval
+from pipeline.commands.running.job import Job, read_metrics
 from pipeline.placement.climb import propose
 from pipeline.placement.nested import nested_steps
 from pipeline.planning.judge import Judge
@@ -34,19 +32,16 @@ def measure(work: Path) -> list[Row]:
     for scene in BUILDINGS:
         job = demo_job(work, scene)
         cases = [unseen(job, number) for number in range(USER_SETS)]
-        rows.append((f"{scene}, our selector inside", "the paper's 20×", _races(job, cases)))
+        rows += _races(scene, job, cases)
         rows.append((f"{scene}, a new plan in a running process", "", _plans(job, cases)))
         rows.append((f"{scene}, where the surrogate's first round goes", "", _profile(job, cases)))
 
-    job = Job(compose(SMALL), work / "small")
-    shutil.copytree(work / "subway/map.zarr", job.out / "map.zarr", dirs_exist_ok=True)
-    for verb in ("label", "train"):
-        run_emmap(verb, *SMALL, f"out={job.out}")
+    job = variant(work, "subway", "small", SMALL)
     labels = replace(job.settings.labels, draws=8)
     slow = replace(job.system, settings=replace(job.settings, selector="cvxpy", labels=labels))
     users = [unseen(job, number)[0].user_sets[:, :3] for number in range(5)]
     cases = [(Problem.configured(slow, some), Judge(job.site, job.system, some)) for some in users]
-    return [*rows, ("subway, N = 4, K = 3, cvxpy on 8 draws inside", "", _races(job, cases))]
+    return rows + _races("subway, N = 4, K = 3, cvxpy on 8 draws inside", job, cases)
 
 
 def _plans(job: Job, cases: list[tuple[Problem, Judge]]) -> str:
@@ -73,33 +68,46 @@ def _profile(job: Job, cases: list[tuple[Problem, Judge]]) -> str:
     return "look-up {:.0%}, proposals {:.0%}, network {:.0%}".format(*seconds / seconds.sum())
 
 
-def _races(job: Job, cases: list[tuple[Problem, Judge]]) -> str:
-    surrogate = job.surrogate
-    _race(*cases[0], surrogate, seed=len(cases))  # both sides load their kernels
-    ours, theirs = np.transpose([_race(*case, surrogate, seed) for seed, case in enumerate(cases)])
-    return (
-        f"{theirs.mean() / ours.mean():.0f}× ({interval(1e3 * ours, 0, ' ms')} against "
-        f"{interval(1e3 * theirs, 0, ' ms')}); median {np.median(theirs / ours):.0f}×"
-    )
+def _races(what: str, job: Job, cases: list[tuple[Problem, Judge]]) -> list[Row]:
+    surrogate, metrics = job.surrogate, read_metrics(job.out)
+    _race(*cases[0], surrogate, seed=len(cases))  # all sides load their kernels
+    *ours, theirs = np.transpose([_race(*case, surrogate, seed) for seed, case in enumerate(cases)])
+    training = metrics["label"]["seconds"] + metrics["train"]["seconds"]
+
+    def plans(rival: np.ndarray) -> str:
+        saved = rival.mean() - ours[0].mean()
+        return f"after {training / saved:,.0f} plans" if saved > 0 else "never"
+
+    rows = [
+        (
+            f"{what}: the {name}",
+            f"`nested`, {interval(1e3 * theirs, 0, ' ms')}",
+            f"{theirs.mean() / own.mean():.0f}× ({interval(1e3 * own, 0, ' ms')}); "
+            f"median {np.median(theirs / own):.0f}×",
+        )
+        for name, own in zip(("surrogate", "formula"), ours, strict=True)
+    ]
+    paid = f"against `nested` {plans(theirs)}; against the formula {plans(ours[1])}"
+    return [*rows, (f"{what}: when {training:.0f} s of labels and training have paid", "", paid)]
 
 
-def _race(problem: Problem, judge: Judge, surrogate: Surrogate, seed: int) -> tuple[float, float]:
-    """Both sides' seconds. Their steps are judged on the map afterwards, off the clock."""
-    rng = np.random.default_rng(seed)
-    start = problem.limits.random(1, rng)[0]
+def _race(problem: Problem, judge: Judge, surrogate: Surrogate, seed: int) -> list[float]:
+    """The surrogate's, the formula's and the rival's seconds. Steps are judged off the clock."""
+    start, rate = problem.limits.random(1, np.random.default_rng(seed))[0], judge.map_rate
 
-    # A copy of the problem, so that its look-up of the map is on the clock.
-    ours = timed(replace(problem).steps_by_surrogate(surrogate, start, rng))
-    rate = judge.map_rate
+    # Copies of the problem, so that its look-up of the map is on the clock.
+    ours = [
+        timed(replace(problem).steps_by_surrogate(model, start, np.random.default_rng([seed, 1])))
+        for model in (surrogate, None)
+    ]
     theirs = timed(nested_steps(problem.system, problem.user_sets, problem.limits, start, seed))
     if not theirs:  # the rival found no step uphill, so there is no goal; try another start
         return _race(problem, judge, surrogate, seed + 1000)
     goal = rate(start) + 0.95 * (rate(theirs[-1][1]) - rate(start))
-    first, second = (
+    return [
         next(
             (seconds for seconds, placement in trace if rate(placement) >= goal),
             trace[-1][0] if trace is theirs else np.inf,
         )
-        for trace in (ours, theirs)
-    )
-    return first, second
+        for trace in (*ours, theirs)
+    ]

@@ -9,7 +9,7 @@ from .card import VERSION, read_card
 if TYPE_CHECKING:
     from .finetune import Samples, Tuner
     from .fit import Batch, Rates, Trainer, annealed, score
-    from .models import paper_model, pooled_model
+    from .models import paper_model, pooled_model, service_model
     from .surrogate import Inputs, Surrogate
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "pooled_model",
     "read_card",
     "score",
+    "service_model",
 ]
 
 # Set before TensorFlow loads. oneDNN is slower on layers this small, and announces itself.

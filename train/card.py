@@ -7,7 +7,7 @@ from typing import Any
 
 from pipeline.io import InputError
 
-FORMAT, VERSION = "emmap-surrogate", 1
+FORMAT, VERSION = "emmap-surrogate", 2
 
 _MEMBER = "emmap.json"
 _MOST_CARD_BYTES, _MOST_MODEL_BYTES = 1_000_000, 4_000_000_000
@@ -15,8 +15,10 @@ _MOST_CARD_BYTES, _MOST_MODEL_BYTES = 1_000_000, 4_000_000_000
 
 def add_card(path: Path, card: dict[str, Any]) -> None:
     """A `.keras` file is a zip archive, and Keras ignores members that it does not know."""
+    # Version 2 adds other objectives and blockage, which an earlier reader would overlook.
+    version = VERSION if {"objective", "users.blockage"} & card.get("scope", {}).keys() else 1
     with zipfile.ZipFile(path, "a") as archive:
-        archive.writestr(_MEMBER, json.dumps(card | {"format": FORMAT, "format_version": VERSION}))
+        archive.writestr(_MEMBER, json.dumps(card | {"format": FORMAT, "format_version": version}))
 
 
 def read_card(path: str | Path) -> dict[str, Any]:

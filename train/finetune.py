@@ -1,6 +1,6 @@
 """Transfer learning: freeze a surrogate's first layers, and fit the last ones to new labels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -21,6 +21,8 @@ class Samples(NamedTuple):
 
     def rmse(self, surrogate: Surrogate) -> float:
         error = surrogate.predict(self.inputs, self.rows) - self.rates[self.rows]
+        if error.ndim == 2:  # each user's: padding is no user
+            error = error[self.inputs[self.rows][:, :, 0].any(axis=1)]
         return float(np.sqrt(np.mean(error**2)))
 
 
@@ -59,17 +61,17 @@ class Tuner(Trainer):
     def tune(
         self,
         samples: Samples,
-        held_out: Sequence[Samples],
+        validation: Samples,
         steps: int,
         batch: int,
         learning_rate: float,
         seed: int,
     ) -> bool:
-        """Whether tuning lowered the error on each of `held_out`. If not, it is undone."""
+        """Whether tuning lowered the error on `validation`. If not, it is undone."""
         model = self.surrogate.model
-        weights, before = model.get_weights(), [some.rmse(self.surrogate) for some in held_out]
+        weights, before = model.get_weights(), validation.rmse(self.surrogate)
         self.descend(samples, steps, batch, learning_rate, seed)
-        if np.less([some.rmse(self.surrogate) for some in held_out], before).all():
+        if validation.rmse(self.surrogate) < before:
             return True
         model.set_weights(weights)
         return False

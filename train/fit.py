@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 
 from .surrogate import Surrogate
 
-Rates = Float[np.ndarray, " sample"]  # bit/s/Hz
+Rates = Float[np.ndarray, "sample *user"]  # the sum in bit/s/Hz, or each user's Mbit/s
 Batch = tuple[np.ndarray, Rates]
 
 _CHECKS = 4  # looks at the validation labels, over the second half of a fit
@@ -25,7 +25,11 @@ class Trainer:
         self._surrogate, self._rate_scale = surrogate, rate_scale
         self._adam = keras.optimizers.Adam(epsilon=1e-8)
         self._adam.build(surrogate.model.trainable_variables)
-        signature = [surrogate.signature, tf.TensorSpec([None]), tf.TensorSpec([])]
+        signature = [
+            surrogate.signature,
+            tf.TensorSpec(surrogate.model.output_shape),
+            tf.TensorSpec([]),
+        ]
         self._step = tf.function(
             self._descend, input_signature=signature, autograph=False, jit_compile=fused
         )
@@ -63,7 +67,7 @@ def annealed(peak: float, steps: int) -> Float[np.ndarray, " step"]:
 
 class Scores(NamedTuple):
     r2: float
-    rmse: float  # bit/s/Hz
+    rmse: float  # in the rates' unit
     r2_within_set: float  # with each user set's mean taken out: this ranks placements
     rmse_within_set: float
 

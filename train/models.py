@@ -1,4 +1,4 @@
-"""The two networks. Both use Keras' own layers alone, so that plain Keras loads them safely."""
+"""The networks. All use Keras' own layers alone, so that plain Keras loads them safely."""
 
 import math
 from itertools import count
@@ -8,6 +8,7 @@ from keras import KerasTensor, layers, ops
 
 _FIXED_POINT_STEPS = 8
 _LINK_WIDTH, _WIDTH = 12, 32
+_ROUNDS, _MESSAGE = 2, 16
 
 
 def pooled_model(seed: int) -> keras.Model:
@@ -44,6 +45,49 @@ def pooled_model(seed: int) -> keras.Model:
     hidden = dense(ops.concatenate(pooled, axis=-1) / 10, 2 * _WIDTH)
     correction = layers.Dense(1, kernel_initializer="zeros")(hidden)
     return keras.Model(links, (formula + 3 * correction)[:, 0, 0], name="pooled")
+
+
+def service_model(seed: int, per_bit: float, lowest: float, highest: float) -> keras.Model:
+    """Each user's Mbit/s from the same input. The modem's range is in bit/s/Hz.
+
+    Messages pass between antennas and users along their links. They tell how fading shifts and
+    spreads the rate that the formula gives a user, which the modem then cuts off.
+    """
+    seeds = count(100 * seed)
+
+    def dense(x: KerasTensor, width: int = _WIDTH, activation: str | None = "silu") -> KerasTensor:
+        start = keras.initializers.GlorotNormal(next(seeds))
+        return layers.Dense(width, activation, kernel_initializer=start)(x)
+
+    def flipped(x: KerasTensor) -> KerasTensor:
+        return ops.transpose(x, (0, 2, 1))
+
+    links = keras.Input((None, 5, None), name="links")
+    snr, steadiness = links[:, :, 0], links[:, :, 1]  # [batch, antenna, user]
+    t, s = _fixed_point(snr)  # [batch, antenna, 1] and [batch, user, 1]
+    share = snr * ops.matmul(t, flipped(s))
+    square, bits = share * share, -ops.log(s) / math.log(2)
+    weights = share, square, square * steadiness, ops.sqrt(share + 1e-12) / 2
+    sums = [square, square * steadiness, square * share, square * share * steadiness]
+    sums += [square * square, square * ops.square(steadiness)]
+    antenna = [t, ops.log(t) / 5, *(ops.sum(x, axis=2, keepdims=True) for x in sums)]
+    user = [s, bits / 8, *(ops.sum(flipped(x), axis=2, keepdims=True) for x in sums)]
+    antenna, user = (dense(3 * ops.concatenate(each, axis=-1)) for each in (antenna, user))
+    to_antennas = ops.concatenate(weights, axis=2)
+    to_users = ops.concatenate([flipped(weight) for weight in weights], axis=2)
+    for _ in range(_ROUNDS):
+        said = ops.concatenate([dense(user, _MESSAGE, None) for _ in weights], axis=1)
+        antenna = antenna + dense(
+            dense(ops.concatenate([antenna, ops.matmul(to_antennas, said)], -1))
+        )
+        said = ops.concatenate([dense(antenna, _MESSAGE, None) for _ in weights], axis=1)
+        user = user + dense(dense(ops.concatenate([user, ops.matmul(to_users, said)], -1)))
+    out = layers.Dense(3, kernel_initializer="zeros")(dense(user, 2 * _WIDTH))
+    rate = bits * ops.exp(out[..., :1] / 3)
+    softness = ops.softplus(out[..., 1:2]) * 0.7 + 0.01
+    capped = rate - softness * ops.softplus((rate - highest) / softness)
+    heard = ops.sigmoid(4 * ops.log((rate + 1e-9) / lowest) + out[..., 2:])
+    return keras.Model(links, (per_bit * ops.relu(capped) * heard)[..., 0], name="service")
 
 
 def paper_model(size: int, largest_input: float, largest_rate: float, seed: int) -> keras.Model:

@@ -27,7 +27,7 @@ class Inputs(Protocol):
 
 
 class Surrogate:
-    """The paper's F. Rates are in bit/s/Hz."""
+    """The paper's F. It gives a sum rate in bit/s/Hz, or each user's Mbit/s."""
 
     def __init__(self, model: keras.Model, card: dict[str, Any]) -> None:
         self.model, self.card = model, card
@@ -57,7 +57,7 @@ class Surrogate:
 
     def predict(
         self, inputs: Inputs, rows: np.ndarray | None = None
-    ) -> Float32[np.ndarray, " sample"]:
+    ) -> Float32[np.ndarray, "_sample ..."]:
         rows = np.arange(len(inputs)) if rows is None else rows
         batches = 1 + len(rows) * inputs[rows[:1]].size // _FLOATS_AT_ONCE
         parts = np.array_split(rows, min(batches, len(rows)))

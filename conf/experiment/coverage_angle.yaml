@@ -13,4 +13,5 @@ x:
 methods:
   flexible couplers: even_spread
   all antennas turned alike: turned_together
+  rotating TR 38.901 elements: rotating_tr38901
   rotatable antennas: rotatable

@@ -1,22 +1,28 @@
 """From paths to rates: clusters, draws, coherent sums, and what a receiver makes of them."""
 
+from pipeline.channel.blockage import Facing, block_clusters, blocked_paths
 from pipeline.channel.clusters import CLUSTER, Clusters, angles, table_index, unit_vectors
 from pipeline.channel.coherent import SHIFT_WAVELENGTHS, coherent_channels, sum_paths
 from pipeline.channel.draws import Rays, core_channel, core_paths, draw_planes, split_rays
 from pipeline.channel.grouping import Statistics, cluster_paths, summarise
 from pipeline.channel.paths import NO_SIGNAL, Paths, Points, decibels
 from pipeline.channel.rates import mean_rate_planes, mmse_rates, sum_rates, whiteners
+from pipeline.channel.service import Service, worth
 
 __all__ = [
     "CLUSTER",
     "NO_SIGNAL",
     "SHIFT_WAVELENGTHS",
     "Clusters",
+    "Facing",
     "Paths",
     "Points",
     "Rays",
+    "Service",
     "Statistics",
     "angles",
+    "block_clusters",
+    "blocked_paths",
     "cluster_paths",
     "coherent_channels",
     "core_channel",
@@ -32,4 +38,5 @@ __all__ = [
     "table_index",
     "unit_vectors",
     "whiteners",
+    "worth",
 ]

@@ -16,7 +16,7 @@ from pipeline.worlds import drifted
 log = logging.getLogger(__name__)
 
 _SUMMARY = (
-    "RMSE on held-out labels: {rmse_no_drift:.2f} bit/s/Hz without drift, {rmse_before:.2f} before "
+    "RMSE on held-out labels: {rmse_no_drift:.2f} {unit} without drift, {rmse_before:.2f} before "
     "tuning, {rmse_after:.2f} after. Use the {kept} surrogate.\n"
     "The plan's true rate: {before:.1f} bit/s/Hz before, {after:.1f} after."
 )

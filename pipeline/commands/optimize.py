@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pipeline.channel import Service
 from pipeline.commands.running.job import Job
 from pipeline.commands.running.stage import stage
 from pipeline.placement import Limits
@@ -14,6 +15,7 @@ def check_plan(job: Job) -> None:
     """Refuse a plan that no surrogate trained with these settings could make."""
     Limits.configured(job.site.rail.length, job.settings)
     hot_spots(job.site, job.settings)
+    Service.of(job.settings)
     _require_scope(job, scope_of(job.settings, job.dictionary))
 
 
@@ -36,4 +38,9 @@ def _write_csv(job: Job) -> None:
 def optimize(job: Job) -> dict[str, Any]:
     plan = make_plan(job.site, job.system, job.surrogate, job.users)
     plan.save(job.out / "plan.json")
-    return {"method": plan.method, "rate_bps_hz": plan.rate_bps_hz, "baselines": plan.baselines}
+    return {
+        "method": plan.method,
+        "rate_bps_hz": plan.rate_bps_hz,
+        "baselines": plan.baselines,
+        "service": plan.service,
+    }

@@ -22,7 +22,8 @@ def train(job: Job) -> dict[str, Any]:
     card = job.surrogate.card
     scores = card["scores"]
     log.info(
-        f"On held-out labels: R² {scores['r2']:.5f} ({scores['r2_within_set']:.4f} within a user "
-        f"set), RMSE {scores['rmse']:.2f} bit/s/Hz (formula: {scores['formula']['rmse']:.2f})."
+        f"On held-out labels the error within a user set is {scores['rmse_within_set']:.2f} "
+        f"{scores['unit']}, and the formula's {scores['formula']['rmse_within_set']:.2f}; overall, "
+        f"{scores['rmse']:.2f} and {scores['formula']['rmse']:.2f}."
     )
     return scores | {"error_at_optimum": card.get("error_at_optimum", [])}

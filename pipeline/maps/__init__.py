@@ -13,6 +13,7 @@ from pipeline.maps.system import (
     System,
     Users,
     UserSets,
+    facing_of,
     load_dictionary,
 )
 from pipeline.maps.update import update_key, write_update
@@ -29,6 +30,7 @@ __all__ = [
     "caveats",
     "check_site",
     "dark_shares",
+    "facing_of",
     "gain_errors_db",
     "import_deepmimo",
     "load_dictionary",

@@ -1,28 +1,42 @@
 """The radio system on a map: what is needed to give any placement a rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Complex, Float, Int
 
 from pipeline.antennas import Dictionary, make_dictionary, read_dictionary
-from pipeline.channel import Clusters, Rays, draw_planes, mean_rate_planes, split_rays
+from pipeline.channel import (
+    Clusters,
+    Rays,
+    Service,
+    block_clusters,
+    draw_planes,
+    mean_rate_planes,
+    split_rays,
+    sum_rates,
+)
 from pipeline.maps.lookup import EMMap
-from pipeline.selection import select_planes
+from pipeline.selection import CandidatePlanes, Selection, mbps_of_planes, select_planes, serve
 from pipeline.settings import Settings
 from scenes import Rail
 
 Placement = Float[np.ndarray, " antenna"]  # metres along the rail, ascending
 Placements = Float[np.ndarray, "_placement antenna"]
-Users = Float[np.ndarray, "_user 2"]  # metres
-UserSets = Float[np.ndarray, "set user 2"]
+# x and y in metres. With `users.blockage`, a third column says which way each faces, in radians.
+Users = Float[np.ndarray, "_user _column"]
+UserSets = Float[np.ndarray, "set user _column"]
 
 
 class Outcome(NamedTuple):
+    """Rates are on other draws than those that chose the patterns."""
+
     patterns: Int[np.ndarray, " antenna"]
-    rate: float  # bit/s/Hz, on other draws than those that chose the patterns
-    gap: float  # bit/s/Hz between the selector's bound and its choice
+    rate: float  # the sum, in bit/s/Hz
+    gap: float  # bit/s/Hz between the selector's bound and its choice for the sum rate
+    user_mbps: Float[np.ndarray, " user"] | None  # if the objective or the caller asks
 
 
 @dataclass(frozen=True)
@@ -58,17 +72,71 @@ class System:
     def rays(self, clusters: Clusters) -> Rays:
         return split_rays(clusters, self.dictionary, self.emmap.wavelength)
 
+    @cached_property
+    def service(self) -> Service:
+        return Service.of(self.settings)
+
+    def with_objective(self, objective: str) -> "System":
+        return replace(self, settings=replace(self.settings, objective=objective))  # type: ignore[arg-type]
+
+    def faced(self, users_xy: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Users or sets of them, each turned at random if their bodies block."""
+        if not self.settings.users.blockage:
+            return users_xy
+        facing = rng.uniform(-np.pi, np.pi, (*users_xy.shape[:-1], 1))
+        return np.concatenate([users_xy[..., :2], facing], axis=-1)
+
+    def clusters(self, rail_m: Placement, users: Users) -> Clusters:
+        """The map's, less what the users' bodies block."""
+        clusters = self.emmap.clusters(rail_m, users[:, :2])
+        if (facing := facing_of(users)) is not None:
+            block_clusters(clusters, facing)
+        return clusters
+
+    def select(self, w: CandidatePlanes) -> Selection:
+        """The patterns for the objective. `rate` and `bound` are those of the sum rate's choice."""
+        choice = select_planes(w, solver=self.settings.selector)
+        if not self.settings.per_user:
+            return choice
+        return replace(choice, patterns=serve(w, choice.patterns, self.service))
+
     def solve(
-        self, clusters: Clusters, snr: float, rng: np.random.Generator, effort: int = 1
+        self,
+        clusters: Clusters,
+        snr: float,
+        rng: np.random.Generator,
+        effort: int = 1,
+        *,
+        mbps: bool = False,
     ) -> Outcome:
         """Problem (P2): choose patterns, then judge them. `effort` multiplies both draw counts."""
         rays, labels, scale = self.rays(clusters), self.settings.labels, snr**0.5
-        w = draw_planes(rays, effort * labels.draws, rng, scale=scale)
-        choice = select_planes(w, solver=self.settings.selector)
+        choice = self.select(draw_planes(rays, effort * labels.draws, rng, scale=scale))
         h = draw_planes(
             rays, effort * labels.judge_draws, rng, scale=scale, patterns=choice.patterns
         )
-        return Outcome(choice.patterns, mean_rate_planes(h[:, :, 0]), choice.bound - choice.rate)
+        each = mbps_of_planes(h, self.service) if mbps or self.settings.per_user else None
+        return Outcome(
+            choice.patterns, mean_rate_planes(h[:, :, 0]), choice.bound - choice.rate, each
+        )
+
+    def value(self, outcome: Outcome) -> float:
+        """The objective's."""
+        if not self.settings.per_user or outcome.user_mbps is None:
+            return outcome.rate
+        return float(self.service.value(outcome.user_mbps))
+
+    def values(
+        self, h: Complex[np.ndarray, "*batch draw antenna user"]
+    ) -> Float[np.ndarray, "*batch"]:
+        """The objective's, over draws of channels that are scaled by √(ρ/σ²)."""
+        if not self.settings.per_user:
+            return sum_rates(h).mean(axis=-1)
+        return self.service.value(self.service.user_mbps(h))
+
+
+def facing_of(users: Users) -> Float[np.ndarray, " user"] | None:
+    return users[:, 2] if users.shape[1] > 2 else None
 
 
 def load_dictionary(settings: Settings, rail: Rail) -> Dictionary:

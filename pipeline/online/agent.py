@@ -13,8 +13,7 @@ from pipeline.io import InputError
 from pipeline.maps import Placement, System, Users
 from pipeline.online.measured import as_labels, model_inputs, onto_map
 from pipeline.placement import Limits
-from pipeline.planning import Problem
-from pipeline.selection import select_planes
+from pipeline.planning import Problem, all_round
 from pipeline.settings.online import DriftSettings
 from pipeline.settings.seeds import Stream
 from pipeline.siblings import train
@@ -25,6 +24,7 @@ _SIGMAS = 3.0  # standard errors by which their mean gap must differ from zero
 _HELD_OUT = 4  # one in so many frames judges a tuning
 _CAUTION = 0.3  # of the learning rate: fitting a few frames closely would mislead the search
 _REPORTS = 3  # positions are planned for the latest so many, which evens out their errors
+_FACINGS = 3  # guesses for each report of the way that its users face
 _EFFORT = 0.25  # share of a full search that a move from where the antennas stand needs
 
 
@@ -32,7 +32,8 @@ class Agent:
     """Call `super_frame` to learn where the antennas should stand, then `frame` in each frame.
 
     After `super_frame`, `predicted` holds the rates that the surrogate expected of the measured
-    frames, and `event` is "drift" if they showed drift, or "tuned" if tuning then helped too.
+    frames (for throughput or coverage, the users' mean Mbit/s), and `event` is
+    "drift" if they showed drift, or "tuned" if tuning then helped too.
 
     Args:
         system: The map, the dictionary and the settings.
@@ -47,7 +48,7 @@ class Agent:
         self.predicted: Float[np.ndarray, " frame"] = np.empty(0)
         self.event: str | None = None
         self._limits = Limits.configured(system.emmap.rail.length, system.settings)
-        self._frames: list[tuple[Placement, Users, float]] = []
+        self._frames: list[tuple[Placement, Users, np.ndarray]] = []
         self._tuner: train.Tuner | None = None
         self._rng = Stream.AGENT.rng(system.settings.seed)
 
@@ -68,10 +69,10 @@ class Agent:
             raise InputError("pilots holds NaN or infinity. Give a lost sample the value 0.")
         rays = sage(pilots, dictionary, settings.estimate.paths).rays()
         w = draw_planes(rays, settings.labels.draws, self._rng)
-        return select_planes(w, solver=settings.selector).patterns
+        return self.system.select(w).patterns
 
     def super_frame(
-        self, users_xy: ArrayLike, measured: Sequence[tuple[ArrayLike, float]] = ()
+        self, users_xy: ArrayLike, measured: Sequence[tuple[ArrayLike, ArrayLike]] = ()
     ) -> Placement:
         """The next positions, in metres along the rail.
 
@@ -80,11 +81,19 @@ class Agent:
         Args:
             users_xy: Where the users are now: one row of x and y in metres each.
             measured: For each frame since the last call, its users' positions and the sum rate
-                that it achieved, in bit/s/Hz.
+                that it achieved, in bit/s/Hz. For throughput or coverage: each user's Mbit/s.
         """
         now, past = self._located(users_xy), [self._located(xy) for xy, _ in measured]
-        rates = [float(rate) for _, rate in measured]
-        if not all(0 <= rate < np.inf for rate in rates):
+        rates, per_user = (
+            [np.asarray(rate, float) for _, rate in measured],
+            self.system.settings.per_user,
+        )
+        if any(rate.shape != (len(xy),) * per_user for xy, rate in zip(past, rates, strict=True)):
+            wanted = "each user's Mbit/s" if per_user else "one sum rate"
+            raise InputError(
+                f"With objective={self.system.settings.objective}, give {wanted} for a frame."
+            )
+        if not all(((rate >= 0) & (rate < np.inf)).all() for rate in rates):
             raise InputError("A measured rate is negative or no number. Leave that frame out.")
         self.event, self.predicted = None, np.empty(0)
         if past:
@@ -92,6 +101,8 @@ class Agent:
                 raise InputError("Call super_frame once before measuring, to place the antennas.")
             self._learn([(self.positions, *frame) for frame in zip(past, rates, strict=True)])
         reports = [users for users in [*past, now][-_REPORTS:] if len(users) == len(now)]
+        if self.system.settings.users.blockage:
+            reports = [faced for xy in reports for faced in all_round(xy, _FACINGS, self._rng)]
         self.positions = self._place(np.array(reports))
         return self.positions.copy()
 
@@ -106,17 +117,25 @@ class Agent:
             system = replace(system, settings=replace(system.settings, place=place))
         return Problem(system, user_sets, limits).by_surrogate(self.surrogate)
 
-    def _learn(self, frames: list[tuple[Placement, Users, float]]) -> None:
+    def _learn(self, frames: list[tuple[Placement, Users, np.ndarray]]) -> None:
         """Compare predicted with measured rates, and tune on these frames if they disagree."""
         settings = self.system.settings
         self._frames = (self._frames + frames)[-max(_FEWEST_FRAMES, len(frames)) :]
         placements, users, rates = zip(*self._frames, strict=True)
         labels = as_labels(placements, users, [settings.radio.tx_power_dbm] * len(rates))
         inputs = model_inputs(self.system, labels)
-        predicted = self.surrogate.predict(inputs)
+        predicted, true = self.surrogate.predict(inputs), np.zeros(labels["users_xy"].shape[:2])
+        if settings.per_user:
+            for row, each in zip(true, rates, strict=True):
+                row[: len(each)] = each
+            predicted = predicted.sum(axis=1) / [len(each) for each in rates]
+        else:
+            true = np.array(rates)
         self.predicted = predicted[-len(frames) :]
-        if shows_drift(predicted, np.array(rates), settings.track.threshold):
-            self.event = "tuned" if self._tune(inputs, np.array(rates)) else "drift"
+        if shows_drift(
+            predicted, np.array([each.mean() for each in rates]), settings.track.threshold
+        ):
+            self.event = "tuned" if self._tune(inputs, true) else "drift"
             self._frames = []  # a frame that has taught the surrogate can no longer test it
 
     def _tune(self, inputs: "train.Inputs", rates: np.ndarray) -> bool:
@@ -126,7 +145,7 @@ class Agent:
         held = np.arange(len(rates))[::-1] % _HELD_OUT == 0
         samples, held_out = (train.Samples(inputs, rates, np.flatnonzero(m)) for m in (~held, held))
         rate, seed = _CAUTION * tuning.learning_rate, self.system.settings.seed
-        better = self._tuner.tune(samples, [held_out], tuning.steps, tuning.batch, rate, seed)
+        better = self._tuner.tune(samples, held_out, tuning.steps, tuning.batch, rate, seed)
         if better:
             self.surrogate = self._tuner.surrogate
         return better
@@ -139,7 +158,7 @@ class Agent:
                 "in metres, for each user. Skip a frame without users."
             )
         require_scope(self.surrogate.card["scope"], system.settings, system.dictionary, len(xy))
-        return onto_map(system.emmap, xy)
+        return system.faced(onto_map(system.emmap, xy), self._rng)
 
 
 def shows_drift(

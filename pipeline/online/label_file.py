@@ -8,9 +8,10 @@ import numpy as np
 
 from pipeline.io import Column, InputError, Table, read_table
 from pipeline.maps import System
-from pipeline.online.measured import as_labels, onto_map, users_of
+from pipeline.online.measured import as_labels, onto_map
+from pipeline.settings.seeds import Stream
 from pipeline.siblings import store
-from pipeline.surrogate import Labels
+from pipeline.surrogate import Labels, target_of, users_of
 from pipeline.users import METRES
 
 FEWEST = 20  # a tenth validates and a tenth tests
@@ -22,6 +23,7 @@ _NUMBERED = {
     "x": r"(?:user)?x(\d+)|user(\d+)x",
     "y": r"(?:user)?y(\d+)|user(\d+)y",
 }
+_PER_USER = "Give a labels.zarr with `user_mbps`, or use objective=sum_rate."
 _HEADER = "Give it a header such as: rate, p1, p2, ..., x1, y1, x2, y2, ..."
 
 
@@ -30,8 +32,12 @@ def read_labels(path: str | Path, system: System, scope: dict[str, Any]) -> Labe
     path = Path(path).expanduser()
     if path.is_dir():
         labels = store.LabelStore(path).require_complete().read_all()
-        labels["rate"] = labels[system.settings.train.target]
+        if (target := target_of(system.settings)) not in labels:
+            raise InputError(f"{path} lacks each user's Mbit/s. {_PER_USER}")
+        labels["rate"] = labels[target]
         places = [f"sample {index}" for index in range(len(labels["rate"]))]
+    elif system.settings.per_user:
+        raise InputError(f"A table such as {path} holds sum rates. {_PER_USER}")
     else:
         table = read_table(path, lambda columns: bool(_named(columns, _RATE)))
         labels = _from_table(table, system.settings.radio.tx_power_dbm)
@@ -51,7 +57,9 @@ def read_labels(path: str | Path, system: System, scope: dict[str, Any]) -> Labe
         np.linalg.norm(a - b, axis=1).max(initial=0) for a, b in zip(users, given, strict=True)
     ]
     for what, values, (low, high) in (
-        ("a rate in bit/s/Hz", labels["rate"], (0, 50 * antennas)),
+        ("a user's Mbit/s", labels["rate"], (0, system.service.peak + 1e-3))
+        if system.settings.per_user
+        else ("a rate in bit/s/Hz", labels["rate"], (0, 50 * antennas)),
         ("a position in m along the rail", labels["positions"], (0, emmap.rail.length)),
         ("the number of users", counts, scope["users.count"]),
         ("the power in dBm", power, scope["radio.tx_power_dbm"]),
@@ -63,7 +71,11 @@ def read_labels(path: str | Path, system: System, scope: dict[str, Any]) -> Labe
                 f"{low:g} to {high:g} here. Check the unit, or remove that label."
             )
     placements = np.sort(labels["positions"], axis=1).clip(0, emmap.rail.length)
-    return as_labels(list(placements), users, power.tolist()) | {"rate": labels["rate"]}
+    if "facing" not in labels:
+        rng = Stream.FACING.rng(system.settings.seed)
+        users = [system.faced(xy, rng) for xy in users]
+    rates = labels["rate"][:, : counts.max()] if system.settings.per_user else labels["rate"]
+    return as_labels(list(placements), users, power.tolist()) | {"rate": rates}
 
 
 def _from_table(table: Table, tx_power_dbm: float) -> Labels:

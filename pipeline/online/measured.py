@@ -7,22 +7,19 @@ import numpy as np
 from pipeline.maps import EMMap, Placement, System, Users
 from pipeline.placement import CoreChannels
 from pipeline.siblings import train
-from pipeline.surrogate import Labels, pooled_inputs
+from pipeline.surrogate import Labels, pooled_inputs, users_of
 
 
 def as_labels(
     placements: Sequence[Placement], user_sets: Sequence[Users], tx_power_dbm: Sequence[float]
 ) -> Labels:
     """The variables of `labels.zarr` that say what a rate belongs to."""
-    users_xy = np.full((len(user_sets), max(map(len, user_sets)), 2), np.nan)
-    for row, users in zip(users_xy, user_sets, strict=True):
-        row[: len(users)] = users
-    power = np.array(tx_power_dbm, float)
-    return {"positions": np.array(placements), "users_xy": users_xy, "tx_power_dbm": power}
-
-
-def users_of(labels: Labels) -> list[Users]:
-    return [xy[~np.isnan(xy[:, 0])] for xy in labels["users_xy"]]
+    users = np.full((len(user_sets), max(map(len, user_sets)), user_sets[0].shape[1]), np.nan)
+    for row, own in zip(users, user_sets, strict=True):
+        row[: len(own)] = own
+    labels = {"positions": np.array(placements), "tx_power_dbm": np.array(tx_power_dbm, float)}
+    facing = {"facing": users[..., 2]} if users.shape[2] > 2 else {}
+    return labels | facing | {"users_xy": users[..., :2]}
 
 
 def model_inputs(system: System, labels: Labels) -> "train.Inputs":
@@ -35,7 +32,7 @@ def model_inputs(system: System, labels: Labels) -> "train.Inputs":
 
 def onto_map(emmap: EMMap, users_xy: Users) -> Users:
     """An error may put a user outside the area or in an obstacle: take the nearest free place."""
-    xy = np.clip(users_xy, *np.transpose([emmap.area.x, emmap.area.y]))
+    xy = np.clip(users_xy[:, :2], *np.transpose([emmap.area.x, emmap.area.y]))
     lost, points = ~emmap.covers(xy), emmap.area.grid[emmap.column >= 0]
     xy[lost] = points[np.linalg.norm(xy[lost, None] - points, axis=-1).argmin(axis=1)]
-    return xy
+    return np.hstack([xy, users_xy[:, 2:]])

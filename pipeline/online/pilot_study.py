@@ -88,7 +88,7 @@ def _truths(
             xy = draw_users(system.emmap, sets * count, rng)
         else:
             xy = np.tile(users, (sets, 1))
-        truth = Truth.trace(site, system, placement, xy, rng)
+        truth = Truth.trace(site, system, placement, system.faced(xy, rng), rng)
         yield from (truth.of_users(index * count, count) for index in range(sets))
 
 

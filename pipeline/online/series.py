@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.channel import Service
 from pipeline.io import InputError, plain, progress, versions, write_json
 from pipeline.maps import System
 from pipeline.online.tracking import METHODS, Run, Simulation, change_frame, frame_times
@@ -34,13 +35,26 @@ class Series:
         """By run and frame, in bit/s/Hz."""
         return np.array([run.rates[method] for run in self.runs])
 
+    def mbps(self, method: str) -> np.ndarray:
+        """The users' mean by run and frame; 0 while nobody is there."""
+        each = np.array([run.user_mbps[method] for run in self.runs])
+        return np.nansum(each, axis=-1) / np.maximum((~np.isnan(each)).sum(axis=-1), 1)
+
     def figures(self) -> dict[str, Any]:
         """Gains are paired by run. Alarms count the runs with one before and after the change."""
         means = {method: self.rates(method).mean(axis=1) for method in METHODS}
         alarms = [np.array([frame for frame, _ in run.events]) for run in self.runs]
         change = np.inf if self.change is None else self.change
+        service = Service.of(self.settings)
+        served = {
+            m: [each[~np.isnan(each)] for each in (run.user_mbps[m] for run in self.runs)]
+            for m in METHODS
+        }
+        mbps = {m: np.array([each.mean() for each in served[m] if len(each)]) for m in METHODS}
         return {
             "runs": len(self.runs),
+            "service": {m: service.figures(np.concatenate(served[m])) for m in METHODS},
+            "gain_mbps_over": {m: interval(mbps["tracking"] - mbps[m]) for m in METHODS[1:]},
             "rate_bps_hz": {method: interval(means[method]) for method in METHODS},
             "gain_over": {name: interval(means["tracking"] - means[name]) for name in METHODS[1:]},
             "alarms": {
@@ -55,6 +69,7 @@ class Series:
             {name: _listed(getattr(run, name)) for name in ("users_xy", "positions_m", "predicted")}
             | {"patterns": run.patterns, "events": run.events}
             | {"rates": {method: _listed(rates) for method, rates in run.rates.items()}}
+            | {"user_mbps": {method: _listed(mbps) for method, mbps in run.user_mbps.items()}}
             for run in self.runs
         ]
         content = {

@@ -9,11 +9,11 @@ from pipeline.channel import Points, Statistics
 from pipeline.io import InputError, progress
 from pipeline.io.workers import Workers
 from pipeline.maps import System, Users
-from pipeline.online.measured import as_labels, users_of
+from pipeline.online.measured import as_labels
 from pipeline.placement import Limits
 from pipeline.settings.seeds import Stream
 from pipeline.settings.stages import ClusterSettings
-from pipeline.surrogate import Labels, UserSet, draw_placement, label
+from pipeline.surrogate import Labels, UserSet, draw_placement, label, target_of, users_of
 from pipeline.worlds import Site, rays_for_rates
 from scenes import inside_footprints
 
@@ -63,7 +63,7 @@ class Survey:
         pools = np.split(self.points, [3 * len(self.points) // 4])
         (fewest, most), (low, high) = scope["users.count"], scope["radio.tx_power_dbm"]
         user_sets = [
-            _gather(pool, int(rng.integers(fewest, most + 1)), rng)
+            self.stale.faced(_gather(pool, int(rng.integers(fewest, most + 1)), rng), rng)
             for pool, count in zip(pools, counts, strict=True)
             for _ in range(count)
         ]
@@ -73,7 +73,7 @@ class Survey:
 
 
 def solve(system: System, samples: Labels, workers: Workers) -> np.ndarray:
-    """The rate of each sample on the system's map, in bit/s/Hz."""
+    """What the surrogate learns of each sample, on the system's map."""
     count, rates = len(samples["positions"]), []
     tasks = (
         (start, {name: values[start : start + _TASK] for name, values in samples.items()})
@@ -83,7 +83,8 @@ def solve(system: System, samples: Labels, workers: Workers) -> np.ndarray:
         for some in workers.map(_rates, system, tasks):
             rates += some
             bar.update(len(some))
-    return np.array(rates)
+    found = np.array(rates, float)
+    return found[:, : samples["users_xy"].shape[1]] if found.ndim == 2 else found
 
 
 def _clusters(job: tuple[Site, Points, ClusterSettings], antenna: np.ndarray) -> Statistics:
@@ -97,11 +98,11 @@ def _gather(pool: Users, count: int, rng: np.random.Generator) -> Users:
     return pool[np.resize(np.argsort(-liking), count)]
 
 
-def _rates(system: System, task: tuple[int, Labels]) -> list[float]:
+def _rates(system: System, task: tuple[int, Labels]) -> list[np.ndarray]:
     (start, samples), settings = task, system.settings
     rng = Stream.SURVEY_LABEL.rng(settings.seed, start)
     rows = zip(users_of(samples), samples["tx_power_dbm"], samples["positions"], strict=True)
     return [
-        float(label(system, UserSet(0, users, power), placement, rng)[settings.train.target])
+        label(system, UserSet(0, users, power), placement, rng)[target_of(settings)]
         for users, power, placement in rows
     ]

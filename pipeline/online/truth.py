@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.channel import Paths, coherent_channels, sum_paths
+from pipeline.channel import Paths, blocked_paths, coherent_channels, sum_paths
 from pipeline.estimation import Response, tone_offsets
-from pipeline.maps import Placement, System, Users
+from pipeline.maps import Placement, System, Users, facing_of
 from pipeline.selection import Candidates
 from pipeline.worlds import Site, TracedWorld
 
@@ -32,12 +32,13 @@ class Truth:
     ) -> "Truth":
         """With the map's ray budget, up to `max_rays`. `rng` draws stochastic scatterers."""
         site = site.as_mapped(system.emmap.attrs)
-        world, ends = site.world, (site.rail.xyz(rail_m), site.area.xyz(users))
+        world, ends = site.world, (site.rail.xyz(rail_m), site.area.xyz(users[:, :2]))
         if isinstance(world, TracedWorld):
             rays = system.emmap.attrs["rays"]
             paths = world.paths(*ends, min(rays, max_rays or rays))
         else:
             paths = world.paths(*ends, rng)
+        paths = blocked_paths(paths, facing_of(users))
         return cls(system, paths[np.lexsort((paths.length, paths.link))], len(rail_m), len(users))
 
     def around(self, antenna: int, offsets: Placement) -> "Truth":

@@ -66,7 +66,7 @@ class Lessons:
 class Tuned(NamedTuple):
     surrogate: "train.Surrogate | None"  # None if tuning did not help
     plan: Plan  # of the surrogate that is now in use
-    figures: dict[str, Any]  # in bit/s/Hz; errors are on the test labels
+    figures: dict[str, Any]  # in the surrogate's unit; errors are on the test labels
 
 
 def fine_tune(
@@ -82,14 +82,15 @@ def fine_tune(
     tuning, schedule = settings.finetune, lessons.schedule
     taught, validation, test = lessons.samples(lessons.stale)
     tuner = train.Tuner(original, tuning.layers)
-    surrogate, kept = tuner.surrogate, tuner.tune(taught, [validation, test], *schedule)
+    surrogate, kept = tuner.surrogate, tuner.tune(taught, validation, *schedule)
     figures: dict[str, Any] = {
+        "unit": "Mbit/s" if settings.per_user else "bit/s/Hz",
         "tuning_seconds": round(time.perf_counter() - start, 2),
         "kept": "tuned" if kept else "original",
         "labels": {name: len(rows) for name, rows in lessons.split._asdict().items()},
     }
 
-    unchanged = np.full(len(rates), np.nan)
+    unchanged = np.full(rates.shape, np.nan)
     tested = {name: values[test.rows] for name, values in lessons.labels.items()}
     unchanged[test.rows] = solve(lessons.stale, tested, workers)
     with tuner.untuned():
@@ -99,7 +100,7 @@ def fine_tune(
         if lessons.fresh is not None:  # the paper's case
             fresh = lessons.samples(lessons.fresh)
             figures["refreshed"] = {"rmse_before": fresh[2].rmse(surrogate)}
-            tuner.tune(fresh[0], fresh[1:], *schedule)
+            tuner.tune(fresh[0], fresh[1], *schedule)
             figures["refreshed"]["rmse_after"] = fresh[2].rmse(surrogate)
     scratch = train.Tuner(original, None)
     scratch.descend(taught, *schedule)
@@ -110,6 +111,10 @@ def fine_tune(
     surrogate.card |= plain({"key": key, "finetune": made_from | {"figures": figures}})
     after = make(surrogate) if kept else before
     traced = {"before": before.rate_bps_hz["traced"], "after": after.rate_bps_hz["traced"]}
+    figures["service"] = {
+        "before": (before.service or {})["plan"],
+        "after": (after.service or {})["plan"],
+    }
     return Tuned(surrogate if kept else None, after, figures | {"traced_rate": traced})
 
 
@@ -117,9 +122,9 @@ def tuned_copy(original: "train.Surrogate", lessons: Lessons, refreshed: bool) -
     """`fine_tune` without its comparisons. `refreshed` takes the inputs from the changed world."""
 
     known = lessons.fresh if refreshed and lessons.fresh else lessons.stale
-    taught, *held_out = lessons.samples(known)
+    taught, validation, _ = lessons.samples(known)
     tuner = train.Tuner(original, known.settings.finetune.layers)
-    tuner.tune(taught, held_out, *lessons.schedule)
+    tuner.tune(taught, validation, *lessons.schedule)
     return tuner.surrogate
 
 

@@ -9,9 +9,11 @@ from pipeline.placement.objectives import (
     FormulaObjective,
     Objective,
     PaperObjective,
-    SurrogateObjective,
+    ServiceObjective,
+    objective_on,
 )
 from pipeline.placement.rail_table import Links, RailTable, chosen, link_features
+from pipeline.placement.service_formula import fit_weights, formula_mbps, service_patterns
 from pipeline.placement.sweeps import sweep
 
 __all__ = [
@@ -23,15 +25,19 @@ __all__ = [
     "PaperObjective",
     "Population",
     "RailTable",
-    "SurrogateObjective",
+    "ServiceObjective",
     "ascend",
     "chosen",
     "first_placements",
+    "fit_weights",
+    "formula_mbps",
     "formula_rates",
     "half_wave_offsets",
     "link_features",
     "nested_steps",
+    "objective_on",
     "search",
     "search_steps",
+    "service_patterns",
     "sweep",
 ]

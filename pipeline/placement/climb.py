@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.channel import Service
 from pipeline.maps import Placement, Placements
 from pipeline.placement.constraints import Limits
 from pipeline.placement.formula import formula_rates, relocate
-from pipeline.placement.objectives import Objective, Rates
+from pipeline.placement.objectives import Objective, Rates, ServiceObjective
 from pipeline.placement.rail_table import RailTable
+from pipeline.placement.service_formula import need_table
 
 _PROPOSALS = 12  # for each start, in each round
 _NOISE = 0.15  # nats; the most by which a proposal's view of the rail is blurred
@@ -56,9 +58,10 @@ def search_steps(
     rounds: int,
 ) -> Iterator[Population]:
     """The population after each round. No start's rate ever falls."""
+    service = objective.service if isinstance(objective, ServiceObjective) else None
     population = Population(starts, np.full(len(starts), -np.inf))
     for done in range(rounds):
-        proposals = propose(table, limits, population.placements, rng, everyone=done == 0)
+        proposals = propose(table, limits, population.placements, rng, done == 0, service)
         if done == 0:  # the starts share the first call, whose overhead is most of its time
             proposals = np.concatenate([starts[:, None], proposals], axis=1)
         rates = objective.rates(proposals.reshape(-1, limits.antennas)).reshape(len(starts), -1)
@@ -97,8 +100,12 @@ def propose(
     placements: Placements,
     rng: np.random.Generator,
     everyone: bool,
+    service: Service | None = None,
 ) -> np.ndarray:
-    """Placements `[start, proposal, antenna]` in which a few antennas, or all, have moved."""
+    """Placements `[start, proposal, antenna]` in which a few antennas, or all, have moved.
+
+    With a `service`, every other proposal moves them towards the users who need it most.
+    """
     snr, rail_m = table.links.snr, table.rail_m
     patterns = formula_rates(snr, *table.rows(placements))[1].repeat(_PROPOSALS, axis=1)
     proposals = placements.repeat(_PROPOSALS, axis=0)
@@ -108,5 +115,6 @@ def propose(
     noise = rng.gumbel(size=(len(movers), len(rail_m))) * rng.uniform(0, _NOISE, (len(movers), 1))
     low, high = limits.reach[..., None]
     allowed = limits.open_at(rail_m) & (low <= rail_m) & (rail_m <= high)
-    relocate(snr, rail_m, allowed, limits.spacing, proposals, patterns, movers, noise)
+    need = np.empty(0) if service is None else need_table(service)
+    relocate(snr, rail_m, allowed, limits.spacing, proposals, patterns, movers, noise, need)
     return limits.project(proposals).reshape(len(placements), _PROPOSALS, -1)

@@ -24,7 +24,7 @@ class CoreChannels:
     def look_up(cls, system: System, samples: list[tuple[Placement, Users]]) -> "CoreChannels":
         bins, gains, where = system.settings.model.angle_bins, [], []
         for placement, users in samples:
-            clusters = system.emmap.clusters(placement, users)
+            clusters = system.clusters(placement, users)
             gains.append(core_paths(clusters, system.emmap.wavelength).astype(np.complex64))
             where.append((table_index(clusters["direction"])[1] * bins // 360).astype(np.int16))
         return cls(np.array(gains), np.array(where), bins)

@@ -17,6 +17,7 @@ from numba import njit
 _kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 _MIXINGS, _FEW_STEPS, _FINAL_STEPS = 5, 3, 12
+BITS = 0.25  # bit/s/Hz between the entries of a table over a user's rate
 
 
 def formula_rates(
@@ -64,7 +65,7 @@ def _rates(
                     rise = snr[i, above, u, k] - snr[i, below, u, k]
                     options[n, u, k] = snr[i, below, u, k] + np.float32(part[p, n]) * rise
         _choose(options, g, t, s, patterns[i, p])
-        _settle(g, t, s, _FINAL_STEPS)
+        settle(g, t, s, _FINAL_STEPS)
         nats = 0.0
         for k in range(users):
             nats -= math.log(s[k])
@@ -104,7 +105,7 @@ def _choose(
                 weights[n, u] /= total
                 for k in range(users):
                     g[n, k] += weights[n, u] * options[n, u, k]
-        _settle(g, t, s, _FEW_STEPS)
+        settle(g, t, s, _FEW_STEPS)
     for n in range(antennas):
         _take_out(g, t, s, n, without)
         most = 0.0
@@ -127,15 +128,18 @@ def relocate(
     patterns: Int[np.ndarray, "set placement antenna"],
     movers: Int[np.ndarray, "placement move"],
     noise: Float[np.ndarray, "placement row"],
+    need: Float[np.ndarray, " step"],
 ) -> None:
     """In each placement, move the `movers` in turn to their best rows, in place; -1 ends the list.
 
-    `noise` is added to the rows' worth, in nats, so that proposals differ.
+    `noise` is added to the rows' worth, in nats, so that proposals differ. `need` weighs a user
+    by its rate, in steps of `BITS`, in every other placement; if empty, all count alike.
     """
     sets, rows, _, users = snr.shape
     antennas = placements.shape[1]
     g, t, s = np.empty((sets, antennas, users)), np.empty((sets, antennas)), np.ones((sets, users))
     without, best = np.empty((sets, users), np.float32), np.empty((rows, sets), np.int64)
+    wanted = np.empty_like(without)
     for p in range(len(placements)):
         for i in range(sets):
             for n in range(antennas):
@@ -147,8 +151,11 @@ def relocate(
             if n < 0:
                 break
             for i in range(sets):
-                _settle(g[i], t[i], s[i], _FEW_STEPS if move else _FINAL_STEPS)
+                settle(g[i], t[i], s[i], _FEW_STEPS if move else _FINAL_STEPS)
                 _take_out(g[i], t[i], s[i], n, without[i])
+                for k in range(users):
+                    weight = at_rate(need, without[i, k]) if len(need) and p % 2 else 1.0
+                    wanted[i, k] = without[i, k] * weight
             goal, most = -1, -1e30
             for row in range(rows):
                 free = allowed[n, row]
@@ -158,7 +165,7 @@ def relocate(
                     continue
                 worth = noise[p, row]
                 for i in range(sets):
-                    best[row, i], load = _best_pattern(snr[i, row], without[i])
+                    best[row, i], load = _best_pattern(snr[i, row], wanted[i])
                     worth += math.log1p(load) / sets
                 if worth > most:
                     goal, most = row, worth
@@ -169,7 +176,7 @@ def relocate(
 
 
 @_kernel
-def _settle(g: np.ndarray, t: np.ndarray, s: np.ndarray, steps: int) -> None:
+def settle(g: np.ndarray, t: np.ndarray, s: np.ndarray, steps: int) -> None:
     """Iterate towards the fixed point, ending with an `s` that fits `t`."""
     antennas, users = g.shape
     for _ in range(steps):
@@ -216,6 +223,14 @@ def _put_in(
         t[n] = 1 / load
         for k in range(len(s)):
             s[k] = without[k] / (1 + without[k] * g[n, k] * t[n])
+
+
+@njit(forceinline=True, fastmath=True, error_model="numpy")
+def at_rate(table: np.ndarray, mmse: float) -> float:
+    """A table's value for a user with this MMSE."""
+    place = min(max(-math.log2(mmse) / BITS, 0.0), len(table) - 1.001)
+    step = int(place)
+    return table[step] + (place - step) * (table[step + 1] - table[step])
 
 
 @njit(forceinline=True, fastmath=True)

@@ -9,6 +9,7 @@ from jaxtyping import Int
 from pipeline.channel import draw_planes, mean_rate_planes
 from pipeline.maps import Placement, System, UserSets
 from pipeline.placement.constraints import Limits
+from pipeline.selection import mbps_of_planes
 
 _PROBE = 0.1  # m; finite differences over less would measure the noise of the draws
 _SHORTEST_STEP = 0.01  # m
@@ -53,10 +54,12 @@ class _InnerLoop:
     def solve(self, placement: Placement) -> tuple[float, Int[np.ndarray, "set antenna"]]:
         system = self.system
         outcomes = [
-            system.solve(system.emmap.clusters(placement, users), system.snr(), self._rng())
+            system.solve(system.clusters(placement, users), system.snr(), self._rng())
             for users in self.user_sets
         ]
-        return float(np.mean([o.rate for o in outcomes])), np.array([o.patterns for o in outcomes])
+        return float(np.mean([system.value(o) for o in outcomes])), np.array(
+            [o.patterns for o in outcomes]
+        )
 
     def gradient(self, placement: Placement, patterns: np.ndarray) -> Placement:
         """Central differences under the chosen patterns, one antenna at a time."""
@@ -67,18 +70,23 @@ class _InnerLoop:
             for side, n in np.ndindex(rates.shape):
                 h = here.copy()
                 h[:, n] = probes[side][:, n]
-                rates[side, n] += mean_rate_planes(h)
+                rates[side, n] += self._value(h)
         return (rates[1] - rates[0]) / (ends[1] - ends[0])
 
     def _channels(
         self, placement: Placement, users: np.ndarray, patterns: np.ndarray
     ) -> np.ndarray:
         system = self.system
-        clusters = system.emmap.clusters(placement, users)
+        clusters = system.clusters(placement, users)
         draws, scale = system.settings.labels.judge_draws, system.snr() ** 0.5
         return draw_planes(
             system.rays(clusters), draws, self._rng(), scale=scale, patterns=patterns
         )[:, :, 0]
+
+    def _value(self, h: np.ndarray) -> float:
+        if not self.system.settings.per_user:
+            return mean_rate_planes(h)
+        return float(self.system.service.value(mbps_of_planes(h[:, :, None], self.system.service)))
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)

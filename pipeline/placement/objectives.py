@@ -1,4 +1,4 @@
-"""What a search climbs: the mean rate over some user sets, as a function of the placement."""
+"""What a search climbs: the objective's mean over some user sets, by placement."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -7,13 +7,16 @@ from typing import Protocol
 import numpy as np
 from jaxtyping import Float
 
+from pipeline.channel import Service
 from pipeline.maps import Placements, System, UserSets
 from pipeline.placement.core_channels import CoreChannels
 from pipeline.placement.formula import formula_rates
 from pipeline.placement.rail_table import RailTable
+from pipeline.placement.service_formula import formula_mbps, service_patterns
 from pipeline.siblings import train
 
-Rates = Float[np.ndarray, " placement"]  # bit/s/Hz
+Rates = Float[np.ndarray, " placement"]  # bit/s/Hz, or as `Service.value`
+_NUDGE = 0.02  # m, for finite differences
 
 
 class Objective(Protocol):
@@ -89,3 +92,45 @@ class PaperObjective:
 
     def _channels(self, placements: Placements) -> CoreChannels:
         return CoreChannels.look_up(self.system, list(product(placements, self.user_sets)))
+
+
+@dataclass(frozen=True)
+class ServiceObjective:
+    """Throughput or coverage, from each user's Mbit/s by a surrogate, or else by the formula."""
+
+    table: RailTable
+    service: Service
+    surrogate: "train.Surrogate | None" = None
+
+    def user_mbps(self, placements: Placements) -> Float[np.ndarray, "set placement user"]:
+        return self._mbps(self._inputs(placements)[0])
+
+    def rates(self, placements: Placements) -> Rates:
+        return self.service.value(self.user_mbps(placements)).mean(axis=0)
+
+    def gradients(self, placements: Placements) -> tuple[Rates, Placements]:
+        inputs, by_position = self._inputs(placements)
+        nudges = _NUDGE * np.eye(1 + placements.shape[1], placements.shape[1], -1, np.float32)
+        nudged = inputs[:, :, None] + nudges[..., None, None] * by_position[:, :, None]
+        nudged[..., 0, :] = np.abs(nudged[..., 0, :])  # an SNR that falls steeply
+        values = self.service.value(self._mbps(nudged)).mean(axis=0)
+        return values[:, 0], (values[:, 1:] - values[:, :1]) / _NUDGE
+
+    def _inputs(self, placements: Placements) -> tuple[np.ndarray, ...]:
+        where = self.table.links.snr, *self.table.rows(placements)
+        patterns = service_patterns(*where, formula_rates(*where)[1], self.service)
+        return self.table.inputs(placements, patterns)
+
+    def _mbps(self, inputs: np.ndarray) -> np.ndarray:
+        flat = inputs.reshape(-1, *inputs.shape[-3:])
+        mbps = self.surrogate.predict(flat) if self.surrogate else formula_mbps(flat, self.service)
+        return mbps.reshape(*inputs.shape[:-3], -1)
+
+
+def objective_on(
+    table: RailTable, system: System, surrogate: "train.Surrogate | None" = None
+) -> Objective:
+    """The system's objective, by a pooled surrogate or else by the formula."""
+    if system.settings.per_user:
+        return ServiceObjective(table, system.service, surrogate)
+    return SurrogateObjective(table, surrogate) if surrogate else FormulaObjective(table)

@@ -21,7 +21,7 @@ class Links(NamedTuple):
 
 def link_features(system: System, rail_m: Placement, users: Users, snr: float) -> Links:
     """The features of every link, with `rail_m` as the leading axis."""
-    clusters = system.emmap.clusters(rail_m, users)
+    clusters = system.clusters(rail_m, users)
     shape = (len(rail_m), len(system.dictionary), len(users))
     links = Links(*(np.empty(s, np.float32) for s in (shape, shape, (shape[0], 3, shape[2]))))
     _summarise(system.rays(clusters), clusters, snr, system.emmap.rail.direction, links)

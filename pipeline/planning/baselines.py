@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.antennas import Dictionary, rotations
-from pipeline.placement import FormulaObjective, Links, RailTable, half_wave_offsets, nested_steps
+from pipeline.placement import (
+    Links,
+    RailTable,
+    half_wave_offsets,
+    nested_steps,
+    objective_on,
+)
 from pipeline.planning.judge import Judge, Verdict
 from pipeline.planning.problem import Problem
 from pipeline.settings.seeds import Stream
@@ -42,10 +48,12 @@ def translatable(problem: Problem, judge: Judge) -> Verdict:
         )
         for u in range(snr.shape[2])
     ]
-    rates = [problem.search(FormulaObjective(t), t, _SCREENING).rates.max() for t in tables]
+    rates = [
+        problem.search(objective_on(t, problem.system), t, _SCREENING).rates.max() for t in tables
+    ]
     best = int(np.argmax(rates))
     return judge.with_pattern(
-        problem.search(FormulaObjective(tables[best]), tables[best]).best, best
+        problem.search(objective_on(tables[best], problem.system), tables[best]).best, best
     )
 
 
@@ -58,6 +66,13 @@ def rotatable(problem: Problem, judge: Judge) -> Verdict:
 def analytic(problem: Problem, judge: Judge) -> Verdict:
     """Our search on the large-system formula, with no learning."""
     return judge.selected(problem.by_formula())
+
+
+def sum_rate(problem: Problem, judge: Judge) -> Verdict:
+    """Placed for the paper's objective by the formula, with patterns selected for ours."""
+    return judge.selected(
+        replace(problem, system=problem.system.with_objective("sum_rate")).by_formula()
+    )
 
 
 def nested(problem: Problem, judge: Judge) -> Verdict:
@@ -75,10 +90,22 @@ def turns(dictionary: Dictionary) -> Dictionary:
     return rotations("rotatable", dictionary.strongest_beam()[0], _TURNS)
 
 
+# Those that place antennas without a search.
+SIMPLE = ("fixed_array", "even_spread", "random", "rotatable")
+
 Method = Callable[[Problem, Judge], Verdict]
 
 # Judged in this order, the two at the even spread share one trace.
 BASELINES: dict[str, Method] = {
     baseline.__name__: baseline
-    for baseline in (fixed_array, even_spread, rotatable, random, translatable, analytic, nested)
+    for baseline in (
+        fixed_array,
+        even_spread,
+        rotatable,
+        random,
+        translatable,
+        analytic,
+        sum_rate,
+        nested,
+    )
 }

@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Complex, Float, Int
 
 from pipeline.antennas import Dictionary
-from pipeline.channel import mmse_rates, sum_rates
-from pipeline.maps import Outcome, Placement, System, UserSets
+from pipeline.channel import draw_planes, mmse_rates, sum_rates
+from pipeline.maps import Outcome, Placement, System, UserSets, facing_of
+from pipeline.selection import mbps_of_planes
 from pipeline.settings.seeds import Stream
 from pipeline.worlds import Site, rays_for_rates
 
@@ -24,6 +25,8 @@ class Verdict(NamedTuple):
     patterns: Int[np.ndarray, "set antenna"]
     rates: Float[np.ndarray, " set"]
     user_rates: Float[np.ndarray, "set user"]  # under a linear MMSE receiver
+    user_mbps: Float[np.ndarray, "set user"]
+    map_mbps: Float[np.ndarray, "set user"]  # the same patterns on the map
 
     @property
     def rate(self) -> float:
@@ -59,41 +62,59 @@ class Judge:
         rng = Stream.PATTERNS.rng(system.settings.seed)
         effort = _EFFORT if system.settings.selector == "fast" else 1
         return [
-            system.solve(system.emmap.clusters(placement, users), system.snr(), rng, effort)
+            system.solve(system.clusters(placement, users), system.snr(), rng, effort)
             for users in self.user_sets
         ]
 
     def map_rate(self, placement: Placement) -> float:
         return float(np.mean([outcome.rate for outcome in self.on_map(placement)]))
 
+    def map_value(self, placement: Placement) -> float:
+        """The objective's."""
+        return float(np.mean([self.system.value(outcome) for outcome in self.on_map(placement)]))
+
     def selected(self, placement: Placement) -> Verdict:
         """Patterns are chosen on the map, as they would be in use, and judged on the trace."""
         patterns = np.array([outcome.patterns for outcome in self.on_map(placement)])
-        return _verdict(placement, self.channels(placement, self.system.dictionary), patterns)
+        return self._verdict(placement, self.channels(placement, self.system.dictionary), patterns)
 
     def with_pattern(self, placement: Placement, pattern: int | None = None) -> Verdict:
         """All antennas use one pattern: the given one, or the best for each user set."""
         h = self.channels(placement, self.system.dictionary)
         best = (
-            sum_rates(h.swapaxes(2, 3)).mean(axis=1).argmax(axis=1) if pattern is None else pattern
+            self.system.values(np.moveaxis(h, 3, 1)).argmax(axis=1) if pattern is None else pattern
         )
         patterns = np.broadcast_to(np.reshape(best, (-1, 1)), (len(h), len(placement)))
-        return _verdict(placement, h, patterns)
+        return self._verdict(placement, h, patterns)
 
     def channels(
         self, placement: Placement, dictionary: Dictionary
     ) -> Complex[np.ndarray, "set draw antenna pattern user"]:
         """True channels, scaled by √(ρ/σ²)."""
-        site, (sets, users, _) = self.traced_site, self.user_sets.shape
-        ends = site.rail.xyz(placement), site.area.xyz(self.user_sets.reshape(-1, 2))
-        h = site.world.channels(*ends, dictionary, self.draws, self.system.settings.seed)
+        site, (sets, users, columns) = self.traced_site, self.user_sets.shape
+        everyone, seed = self.user_sets.reshape(-1, columns), self.system.settings.seed
+        ends = site.rail.xyz(placement), site.area.xyz(everyone[:, :2])
+        h = site.world.channels(*ends, dictionary, self.draws, seed, facing_of(everyone))
         return self.system.snr() ** 0.5 * np.moveaxis(h.reshape(*h.shape[:3], sets, users), 3, 0)
 
     @cached_property
     def traced_site(self) -> Site:
         return self.site.as_mapped(self.system.emmap.attrs, self.rays)
 
-
-def _verdict(placement: Placement, channels: np.ndarray, patterns: np.ndarray) -> Verdict:
-    h = np.take_along_axis(channels, patterns[:, None, :, None, None], axis=3)[:, :, :, 0]
-    return Verdict(placement, patterns, sum_rates(h).mean(axis=1), mmse_rates(h).mean(axis=1))
+    def _verdict(self, placement: Placement, channels: np.ndarray, patterns: np.ndarray) -> Verdict:
+        system, rng = self.system, Stream.SERVICE.rng(self.system.settings.seed)
+        h = np.take_along_axis(channels, patterns[:, None, :, None, None], axis=3)[:, :, :, 0]
+        each, on_map = mmse_rates(h), []
+        for users, chosen in zip(self.user_sets, patterns, strict=True):
+            rays = system.rays(system.clusters(placement, users))
+            planes = draw_planes(rays, DRAWS, rng, scale=system.snr() ** 0.5, patterns=chosen)
+            on_map.append(mbps_of_planes(planes, system.service))
+        mbps = system.service.mbps(each).mean(axis=1)
+        return Verdict(
+            placement,
+            patterns,
+            sum_rates(h).mean(axis=1),
+            each.mean(axis=1),
+            mbps,
+            np.array(on_map),
+        )

@@ -22,7 +22,7 @@ class Plan:
     Lengths are in metres unless named otherwise, in the world frame. Rates are in bit/s/Hz.
     """
 
-    method: str  # what placed the antennas: "surrogate" or "analytic"
+    method: str  # what placed the antennas: "surrogate", "analytic" or "sum_rate"
     positions_m: list[float]
     antennas_xyz: list[list[float]]
     patterns: list[int]
@@ -39,6 +39,10 @@ class Plan:
     key: str
     format: Literal["emmap-plan"] = "emmap-plan"
     format_version: int = VERSION
+    # Plans of release 0.1 lack these.
+    user_mbps: list[float] | None = None
+    service: dict[str, dict[str, float]] | None = None  # for "plan" and each baseline
+    service_detail: dict[str, Any] | None = None
 
     @property
     def snr(self) -> float:

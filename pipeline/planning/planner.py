@@ -9,16 +9,18 @@ from numpy.typing import ArrayLike
 
 from pipeline.channel import SHIFT_WAVELENGTHS
 from pipeline.io import InputError, key_of, plain, progress, versions
-from pipeline.maps import System, Users, UserSets, caveats
+from pipeline.maps import System, Users, caveats
+from pipeline.placement import FormulaObjective, ServiceObjective
+from pipeline.planning.audience import hot_spots, user_sets
 from pipeline.planning.baselines import BASELINES, Method
 from pipeline.planning.judge import Judge, Verdict
 from pipeline.planning.methods import placed_by
 from pipeline.planning.plan_file import VERSION, Plan
 from pipeline.planning.problem import Problem
 from pipeline.settings import Settings
-from pipeline.settings.seeds import Stream
+from pipeline.settings.stages import ServiceSettings
 from pipeline.siblings import train
-from pipeline.users import draw_users, read_user_positions
+from pipeline.users import read_user_positions
 from pipeline.worlds import Site, StochasticWorld, TracedWorld
 
 log = logging.getLogger(__name__)
@@ -29,25 +31,11 @@ _SUSPECT = 0.05  # share by which `predicted` may differ from `traced` without a
 def plan_key(surrogate_key: str, site: Site, settings: Settings, users: Users | None) -> str:
     """The content of `users.file` counts, not its name."""
     who = vars(settings.users) | {"file": users, "hot_spots": hot_spots(site, settings)}
-    return key_of(VERSION, surrogate_key, who, settings.place, settings.radio)
-
-
-def hot_spots(site: Site, settings: Settings) -> tuple[tuple[float, float, float], ...] | None:
-    """Where the configured crowd gathers: nowhere if it is uniform, None without a crowd."""
-    users = settings.users
-    if users.crowd is None and users.hot_spots is None:
-        return None
-    if users.file is not None:
-        raise InputError("Give either users.file or a crowd (users.crowd, users.hot_spots).")
-    if users.crowd == "uniform":
-        return ()
-    if not (spots := users.hot_spots or site.hot_spots):
-        raise InputError("This scene names no hot spots. Add 'users.hot_spots=[[x,y,radius],...]'.")
-    low, high = np.transpose([site.area.x, site.area.y])
-    centres, radii = np.array(spots)[:, :2], np.array(spots)[:, 2]
-    if (np.linalg.norm(centres - centres.clip(low, high), axis=1) > radii).all():
-        raise InputError("No hot spot reaches into scene.area. Move users.hot_spots, or the area.")
-    return spots
+    # Keys newer than the format stay out while at their defaults, so that stored plans stay fresh.
+    if not settings.users.blockage:
+        del who["blockage"]
+    newer = [settings.service] * (settings.service != ServiceSettings())
+    return key_of(VERSION, surrogate_key, who, settings.place, settings.radio, *newer)
 
 
 def make_plan(
@@ -86,43 +74,52 @@ def make_plan(
     if users is None and settings.users.file is not None:
         users = read_user_positions(settings.users.file, site.area, system.emmap.covers)
     known = None if users is None else np.asarray(users, float)
-    planned_for, judged_on = _user_sets(site, system, known)
+    planned_for, judged_on = user_sets(site, system, known)
     problem, judge = Problem.configured(system, planned_for), Judge(site, system, judged_on)
     verdicts = _verdicts(problem, judge, surrogate, methods)
 
     # The winner is chosen on the map and the planning users, so that `traced` stays a fair test.
-    map_rate = Judge(site, system, planned_for).map_rate
-    rivals = [name for name in ("surrogate", "analytic") if name in verdicts]
-    on_map = {name: map_rate(verdicts[name].placement) for name in rivals}
-    method = max(rivals, key=on_map.__getitem__)
-    best = verdicts[method]
+    on_map = Judge(site, system, planned_for).map_value
+    ours = [name for name in ("surrogate", "analytic", "sum_rate") if name in verdicts]
+    method = max(ours, key=lambda name: on_map(verdicts[name].placement))
+    best, crowd = verdicts[method], known is None and hot_spots(site, settings) is not None
     assert problem.limits.feasible(best.placement)
-    objective = Problem.configured(system, judged_on).objective(surrogate)
+    named, placed = {"plan": best} | verdicts, best.placement[None]
+
+    judged = problem if planned_for is judged_on else Problem.configured(system, judged_on)
+    objective, predicted_mbps = judged.objective(surrogate), None
+    if isinstance(objective, ServiceObjective):  # it knows no sum rate, so the formula gives that
+        predicted_mbps = float(objective.user_mbps(placed).mean())
+        objective = FormulaObjective(judged.table)
     rates = {
-        "predicted": objective.rates(best.placement[None])[0],
-        "map": on_map[method] if planned_for is judged_on else judge.map_rate(best.placement),
+        "predicted": float(objective.rates(placed)[0]),
+        "map": judge.map_rate(best.placement),
         "traced": best.rate,
     }
-    # The formula only ranks placements: with few antennas its level is known to be low.
-    expected = rates["predicted" if surrogate else "map"]
-    if warn and abs(expected - best.rate) > _SUSPECT * best.rate:
-        log.warning(
-            f"The {'surrogate' if surrogate else 'formula'} predicts "
-            f"{rates['predicted']:.1f} bit/s/Hz, the map gives "
-            f"{rates['map']:.1f} and a fresh trace {best.rate:.1f}. If the map is off, lower "
-            "scene.area.step and scene.rail.step; if the surrogate is, raise labels.count."
-        )
+    if warn and predicted_mbps is not None:
+        means = best.map_mbps.mean(), best.user_mbps.mean()
+        _warn_if_off(predicted_mbps, *means, "Mbit/s", surrogate is not None)
+    elif warn:
+        _warn_if_off(rates["predicted"], rates["map"], best.rate, "bit/s/Hz", surrogate is not None)
     basis = (
         surrogate.card["key"]
         if surrogate
-        else key_of(system.emmap.key, system.dictionary.digest(), settings.array, settings.seed)
+        else key_of(
+            system.emmap.key,
+            system.dictionary.digest(),
+            settings.array,
+            settings.seed,
+            settings.objective,
+        )
     )
     key = plan_key(key_of(basis, list(methods)) if methods else basis, site, settings, known)
-    return Plan(**plain(_answer(judge, best) | {
+    return Plan(**plain(_answer(judge, best, crowd) | {
         "method": method,
         "rate_bps_hz": rates,
         "baselines": {name: verdict.rate for name, verdict in verdicts.items()},
         "baseline_positions_m": {name: verdict.placement for name, verdict in verdicts.items()},
+        "service": {name: system.service.figures(each.user_mbps) for name, each in named.items()},
+        "service_detail": _detail(system, named, predicted_mbps),
         "versions": versions(),
         "key": key,
     }))  # fmt: skip
@@ -132,9 +129,11 @@ def _verdicts(
     problem: Problem, judge: Judge, surrogate: "train.Surrogate | None", own: Mapping[str, Method]
 ) -> dict[str, Verdict]:
     """Of our placement, of the baselines as the settings list them, and of the user's methods."""
+    settings = problem.system.settings
     wanted = [
         "surrogate" if surrogate else "analytic",
-        *problem.system.settings.place.baselines,
+        *settings.place.baselines,
+        *["sum_rate"] * (settings.per_user and "analytic" in settings.place.baselines),
         *own,
     ]
     methods = BASELINES | dict(own)
@@ -148,22 +147,36 @@ def _verdicts(
     return {name: verdicts[name] for name in wanted}
 
 
-def _user_sets(site: Site, system: System, users: Users | None) -> tuple[UserSets, UserSets]:
-    """Those to plan for and those to judge on. For a crowd they are different draws."""
-    settings = system.settings
-    if users is None and (spots := hot_spots(site, settings)) is not None:
-        rng, count = Stream.CROWD.rng(settings.seed, settings.users.seed), settings.users.count
-        sets = np.array(
-            [draw_users(system.emmap, count, rng, spots) for _ in range(2 * settings.users.sets)]
+def _detail(system: System, named: dict[str, Verdict], predicted: float | None) -> dict[str, Any]:
+    return {
+        "peak_mbps": system.service.peak,
+        "target_mbps": system.service.target,
+        "predicted_mbps": predicted,
+        "sets": {
+            name: {
+                "mean_mbps": each.user_mbps.mean(axis=1).round(2),
+                "covered": [system.service.figures(mbps)["covered"] for mbps in each.user_mbps],
+            }
+            for name, each in named.items()
+        },
+        "map_percentiles_mbps": {
+            name: np.percentile(each.map_mbps, np.arange(0, 101, 2)).round(1)
+            for name, each in named.items()
+        },
+    }
+
+
+def _warn_if_off(expected: float, on_map: float, traced: float, unit: str, learnt: bool) -> None:
+    # The formula only ranks placements: with few antennas its level is known to be low.
+    if abs((expected if learnt else on_map) - traced) > _SUSPECT * traced:
+        log.warning(
+            f"The {'surrogate' if learnt else 'formula'} predicts {expected:.1f} {unit}, the map "
+            f"gives {on_map:.1f} and a fresh trace {traced:.1f}. If the map is off, lower "
+            "scene.area.step and scene.rail.step; if the surrogate is, raise labels.count."
         )
-        return sets[::2], sets[1::2]
-    if users is None:
-        rng = Stream.PLAN_USERS.rng(settings.seed, settings.users.seed)
-        users = draw_users(system.emmap, settings.users.count, rng)
-    return (users[None],) * 2
 
 
-def _answer(judge: Judge, verdict: Verdict) -> dict[str, Any]:
+def _answer(judge: Judge, verdict: Verdict, crowd: bool) -> dict[str, Any]:
     """The fields of a plan that say what stands where. Of a crowd, they show the first set."""
     site, settings = judge.traced_site, judge.system.settings
     couplers = judge.system.dictionary.couplers_mm(settings.radio.frequency)
@@ -172,18 +185,21 @@ def _answer(judge: Judge, verdict: Verdict) -> dict[str, Any]:
     if isinstance(site.world, TracedWorld):
         config["trace"]["max_depth"] = site.world.settings.max_depth
     config["users"]["count"] = judge.user_sets.shape[1]
+    shown = slice(1 if crowd else None)  # known users' sets differ only in the way they face
     return {
         "positions_m": verdict.placement,
         "antennas_xyz": site.rail.xyz(verdict.placement),
         "patterns": verdict.patterns[0],
         "couplers_xy_mm": [couplers[pattern] for pattern in verdict.patterns[0]],
-        "users_xyz": site.area.xyz(judge.user_sets[0]),
-        "user_rates_bps_hz": verdict.user_rates[0],
+        "users_xyz": site.area.xyz(judge.user_sets[0, :, :2]),
+        "user_rates_bps_hz": verdict.user_rates[shown].mean(axis=0),
+        "user_mbps": verdict.user_mbps[shown].mean(axis=0),
         "noise_dbm": settings.radio.noise_dbm,
         "config": config,
         "judged": {
             "on": site.world.TRUTH,
             "caveats": caveats(judge.system.emmap, judge.site),
+            "crowd": crowd,
             "rays": judge.rays,
             "draws": judge.draws,
             "user_sets": len(judge.user_sets),

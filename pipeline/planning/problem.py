@@ -10,15 +10,14 @@ from numpy.typing import ArrayLike
 
 from pipeline.maps import Placement, Placements, System, UserSets
 from pipeline.placement import (
-    FormulaObjective,
     Limits,
     Objective,
     PaperObjective,
     Population,
     RailTable,
-    SurrogateObjective,
     ascend,
     first_placements,
+    objective_on,
     search,
     search_steps,
 )
@@ -34,6 +33,8 @@ class Problem:
     Attributes:
         system: The map, the dictionary and the settings.
         user_sets: `[set, user, 2]`, the users' x and y in metres. Known users are one set.
+            With `users.blockage` a third column holds a guess of the way each faces, in radians,
+            and known users are several sets that differ in it.
         limits: Where antennas may stand. It has `antennas`, the rail's `length` and the least
             `spacing` in metres, `even()`, and `project(placements)` onto the allowed ones.
     """
@@ -66,14 +67,14 @@ class Problem:
     def objective(self, surrogate: "train.Surrogate | None") -> Objective:
         """The surrogate's view, or else the formula's. One trained for other work is refused."""
         if surrogate is None:
-            return FormulaObjective(self.table)
+            return objective_on(self.table, self.system)
         system = self.system
         require_scope(
             surrogate.card["scope"], system.settings, system.dictionary, self.user_sets.shape[1]
         )
         if surrogate.card["model"]["kind"] == "paper":
             return PaperObjective(system, self.user_sets, surrogate)
-        return SurrogateObjective(self.table, surrogate)
+        return objective_on(self.table, system, surrogate)
 
     def by_surrogate(self, surrogate: "train.Surrogate") -> Placement:
         objective = self.objective(surrogate)
@@ -83,7 +84,7 @@ class Problem:
         return self.search(objective, self.table).best
 
     def steps_by_surrogate(
-        self, surrogate: "train.Surrogate", start: Placement, rng: np.random.Generator
+        self, surrogate: "train.Surrogate | None", start: Placement, rng: np.random.Generator
     ) -> Iterator[Placement]:
         """The placement after each round, from one start. The first step looks the map up."""
         objective, rounds = self.objective(surrogate), self.system.settings.place.rounds
@@ -91,7 +92,7 @@ class Problem:
         yield from (population.best for population in steps)
 
     def by_formula(self) -> Placement:
-        return self.search(FormulaObjective(self.table), self.table).best
+        return self.search(self.objective(None), self.table).best
 
     def search(self, objective: Objective, table: RailTable, effort: float = 1.0) -> Population:
         """Every objective gets the same starts and the same number of rounds."""

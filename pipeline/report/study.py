@@ -19,7 +19,15 @@ from pipeline.report.figures import PALETTE, house_style
 from pipeline.report.recipe import as_typed, with_unit
 from pipeline.studies import Study
 
-Rates = Float[np.ndarray, "case x method seed"]  # bit/s/Hz
+Rates = Float[np.ndarray, "case x method seed"]
+
+# For each measure: its name on an axis, its unit, and its columns.
+_MEASURES = {
+    "sum_rate": ("sum rate", "bit/s/Hz", "rate_bps_hz", "gain_bps_hz"),
+    "mean_mbps": ("a user's mean rate", "Mbit/s", "mean_mbps", "gain_mbps"),
+    "edge_mbps": ("5th percentile of the users' rates", "Mbit/s", "edge_mbps", "gain_mbps"),
+    "covered": ("users at the target", "shares of all", "covered", "gain_covered"),
+}
 
 _LINES, _MARKERS = ("-", "--", ":", "-."), "os^D"  # by case
 
@@ -28,6 +36,11 @@ _LINES, _MARKERS = ("-", "--", ":", "-."), "os^D"  # by case
 class Findings:
     study: Study
     rates: Rates
+    measure: str = "sum_rate"
+
+    @property
+    def column(self) -> str:
+        return _MEASURES[self.measure][2]
 
     @property
     def seeds(self) -> int:
@@ -39,7 +52,7 @@ class Findings:
         return self.rates - (self.rates[:, :1] if self.study.timed else self.rates[:, :, -1:])
 
     def means_csv(self) -> str:
-        header = ["rate_bps_hz", "rate_ci95", "gain_bps_hz", "gain_ci95", "seeds"]
+        header = [self.column, "rate_ci95", _MEASURES[self.measure][3], "gain_ci95", "seeds"]
         columns = [f(v) for v in (self.rates, self.gains) for f in (_mean, half_width)]
         values = np.stack(columns, axis=-1).round(4)
         rows = [[*names, *values[at].tolist(), self.seeds] for at, names in self._points()]
@@ -51,16 +64,17 @@ class Findings:
             for at, names in self._points()
             for seed, rate in enumerate(self.rates[at].round(4).tolist())
         ]
-        return csv_text([[*self._header(), "seed", "rate_bps_hz"], *rows])
+        return csv_text([[*self._header(), "seed", self.column], *rows])
 
     def summary(self) -> str:
         """Each curve at its last point."""
         x, mean, half = self.study.x, _mean(self.rates), half_width(self.rates)
-        lines = [f"At {x.key}={as_typed(x.values[-1])}, in bit/s/Hz over {self.seeds} seeds:"]
+        unit, digits = _MEASURES[self.measure][1], 3 if self.measure == "covered" else 1
+        lines = [f"At {x.key}={as_typed(x.values[-1])}, in {unit} over {self.seeds} seeds:"]
         for at, (case, label, *_) in self._points():
             if at[1] == len(x.values) - 1:
                 name = f"{label}, {case}" if case else label
-                lines.append(f"  {mean[at]:6.1f} ± {half[at]:.1f}  {name}")
+                lines.append(f"  {mean[at]:6.{digits}f} ± {half[at]:.{digits}f}  {name}")
         return "\n".join(lines)
 
     def _header(self) -> list[str]:
@@ -79,15 +93,16 @@ class Findings:
 def save_figure(findings: Findings, *paths: Path) -> None:
     """Rates on the left and gains on the right, in the formats that the suffixes name."""
     study, labels = findings.study, list(findings.study.methods)
+    what, unit, *_ = _MEASURES[findings.measure]
     rows = max(len(labels), len(study.cases))
     figure = Figure(figsize=(9, 3.7 + 0.19 * rows), layout="constrained")
     axes = figure.subplots(1, min(len(labels) + study.timed, 2), squeeze=False)[0]
-    _draw(axes[0], study, findings.rates, "sum rate (bit/s/Hz)")
+    _draw(axes[0], study, findings.rates, f"{what} ({unit})")
     if study.timed:
-        _draw(axes[1], study, findings.gains, "gain since the first time (bit/s/Hz)")
+        _draw(axes[1], study, findings.gains, f"gain since the first time ({unit})")
     elif len(labels) > 1:
         axes[1].axhline(0, color=PALETTE[len(labels) - 1], linewidth=0.8)
-        gain = fill(f"gain over “{labels[-1]}” (bit/s/Hz)", 42)
+        gain = fill(f"gain over “{labels[-1]}” ({unit})", 42)
         _draw(axes[1], study, findings.gains[:, :, :-1], gain)
     note = f"means over {findings.seeds} seeds, with 95% intervals"
     figure.suptitle(f"{study.title}\n{note}".strip(), fontsize=10)

@@ -10,6 +10,8 @@ from pipeline.planning import Plan, read_plan
 from pipeline.report.csv_text import Cell, csv_text
 from pipeline.report.recipe import as_typed, flat_settings
 
+_SERVICE = ("mean_mbps", "edge_mbps", "covered", "at_peak")
+
 
 @dataclass(frozen=True)
 class SweptJob:
@@ -46,13 +48,28 @@ class Sweep:
         """One row a job."""
         rates = ["traced", "map", "predicted", *self.baselines]
         rows: list[list[Cell]] = [
-            ["job", "status", *self.keys, "method", *(f"{name}_bps_hz" for name in rates)]
+            [
+                "job",
+                "status",
+                *self.keys,
+                "method",
+                *(f"{name}_bps_hz" for name in rates),
+                *_SERVICE,
+            ]
         ]
         for job in self.jobs:
             found = job.plan.baselines | job.plan.rate_bps_hz if job.plan else {}
+            served = job.plan.service["plan"] if job.plan and job.plan.service else {}
             method = job.plan.method if job.plan else None
             rows.append(
-                [job.name, job.status, *map(job.value, self.keys), method, *map(found.get, rates)]
+                [
+                    job.name,
+                    job.status,
+                    *map(job.value, self.keys),
+                    method,
+                    *map(found.get, rates),
+                    *map(served.get, _SERVICE),
+                ]
             )
         return csv_text(rows)
 

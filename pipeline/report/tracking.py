@@ -12,20 +12,24 @@ from PIL import Image
 from pipeline.antennas import Dictionary
 from pipeline.online import METHODS, Series, frame_times
 from pipeline.planning import interval, with_interval
-from pipeline.report.figures import BLUE, GREEN, VERMILION
+from pipeline.report.figures import BLUE, GREEN, PALETTE, VERMILION
 from pipeline.report.floor import AREA_COLOUR, RAIL_COLOUR, draw_floor
 from pipeline.worlds import Site, drifted
 
-_COLOURS = dict(zip(METHODS, (VERMILION, BLUE, GREEN, "0.45"), strict=True))
+_COLOURS = dict(zip(METHODS, (VERMILION, BLUE, GREEN, PALETTE[3], "0.45"), strict=True))
 _MOST_PICTURES = 120
 _MILLISECONDS = 350  # that a picture is shown
 
 
 def tracking_summary(figures: dict[str, Any]) -> str:
     rate = with_interval(figures["rate_bps_hz"]["tracking"], ".1f")
-    lines = [f"Tracking: {rate} bit/s/Hz on the true channels (runs: {figures['runs']})"]
+    mbps = figures["service"]["tracking"]["mean_mbps"]
+    lines = [
+        f"Tracking: {mbps:,.0f} Mbit/s a user, and {rate} bit/s/Hz in all (runs: {figures['runs']})"
+    ]
     for name, gain in figures["gain_over"].items():
-        lines.append(f"  {with_interval(gain, '+.1f')} over {name}")
+        each = with_interval(figures["gain_mbps_over"][name], "+.0f")
+        lines.append(f"  {each} Mbit/s and {with_interval(gain, '+.1f')} bit/s/Hz over {name}")
     return "\n".join(lines)
 
 
@@ -33,11 +37,14 @@ def save_rates(path: Path, series: Series) -> None:
     """Means over the runs. The gains are paired, so their intervals leave the users' luck out."""
     figure, times = Figure(figsize=(9, 6), layout="constrained"), frame_times(series.settings.track)
     rates, gains = figure.subplots(2, sharex=True)
+    of, what, unit = series.rates, "sum rate", "bit/s/Hz"
+    if series.settings.per_user:
+        of, what, unit = series.mbps, "a user's mean rate", "Mbit/s"
     for method, colour in _COLOURS.items():
         label = method.replace("_", " ")
-        rates.plot(times, series.rates(method).mean(axis=0), color=colour, label=label)
+        rates.plot(times, of(method).mean(axis=0), color=colour, label=label)
         if method != "fixed_array":
-            by_frame = [interval(g) for g in (series.rates(method) - series.rates("frozen")).T]
+            by_frame = [interval(g) for g in (of(method) - of("even_spread")).T]
             mean, half = np.array([(g["mean"], g["ci95"] or 0) for g in by_frame]).T
             gains.plot(times, mean, color=colour)
             gains.fill_between(times, mean - half, mean + half, color=colour, alpha=0.15, lw=0)
@@ -50,8 +57,8 @@ def save_rates(path: Path, series: Series) -> None:
         if series.change is not None:
             ax.axvline(times[series.change], color="0.1", ls=":", label="the world changes")
     rates.margins(y=0.12)
-    rates.set(ylabel="sum rate (bit/s/Hz)", title=f"Mean over the runs ({len(series.runs)})")
-    gains.set(xlabel="time (s)", ylabel="gain over frozen, 95% (bit/s/Hz)")
+    rates.set(ylabel=f"{what} ({unit})", title=f"Mean over the runs ({len(series.runs)})")
+    gains.set(xlabel="time (s)", ylabel=f"gain over even spread, 95% ({unit})")
     figure.legend(handles=rates.lines, loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=110)
 

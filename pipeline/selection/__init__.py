@@ -1,5 +1,20 @@
 """Choose one pattern for each antenna, the paper's problem (P2)."""
 
-from pipeline.selection.selector import Candidates, Selection, select_patterns, select_planes
+from pipeline.selection.for_service import mbps_of_planes, serve
+from pipeline.selection.selector import (
+    CandidatePlanes,
+    Candidates,
+    Selection,
+    select_patterns,
+    select_planes,
+)
 
-__all__ = ["Candidates", "Selection", "select_patterns", "select_planes"]
+__all__ = [
+    "CandidatePlanes",
+    "Candidates",
+    "Selection",
+    "mbps_of_planes",
+    "select_patterns",
+    "select_planes",
+    "serve",
+]

@@ -24,6 +24,7 @@ from pipeline.settings.stages import (
     ModelSettings,
     PlaceSettings,
     RadioSettings,
+    ServiceSettings,
     TraceSettings,
     TrainSettings,
     UserSettings,
@@ -60,6 +61,13 @@ class Settings:
     selector: Literal["fast", "cvxpy"] = "fast"
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
     experiment: ExperimentSettings = field(default_factory=ExperimentSettings)
+    objective: Literal["sum_rate", "throughput", "coverage"] = "sum_rate"
+    service: ServiceSettings = field(default_factory=ServiceSettings)
+
+    @property
+    def per_user(self) -> bool:
+        """Whether the objective is made of each user's Mbit/s."""
+        return self.objective != "sum_rate"
 
     @property
     def user_range(self) -> tuple[int, int]:

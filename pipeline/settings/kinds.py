@@ -24,5 +24,12 @@ UserCount = Annotated[int, Field(ge=1, le=MOST_USERS)]
 Dbm = Annotated[float, Field(ge=-100, le=100)]
 Span = Annotated[tuple[float, float], AfterValidator(ascending)]
 Baseline = Literal[
-    "fixed_array", "even_spread", "random", "translatable", "rotatable", "analytic", "nested"
+    "fixed_array",
+    "even_spread",
+    "random",
+    "translatable",
+    "rotatable",
+    "analytic",
+    "nested",
+    "sum_rate",
 ]

@@ -24,6 +24,8 @@ class Stream(IntEnum):
     WORLD = auto()
     AGENT = auto()
     TRIAL = auto()
+    FACING = auto()
+    SERVICE = auto()
 
     def rng(self, seed: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([seed, int(self), index])

@@ -20,6 +20,14 @@ from pipeline.settings.kinds import (
     ascending,
 )
 
+Decibels = Annotated[float, Field(ge=-60, le=80)]
+
+
+def _rising(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] >= span[1]:
+        raise ValueError("write the lower end first, and a higher one after it")
+    return span
+
 
 @dataclass(frozen=True, config=STRICT)
 class RadioSettings:
@@ -83,6 +91,17 @@ class UserSettings:
     hot_spots: tuple[tuple[float, float, Positive], ...] | None = None  # x, y, radius in m
     sets: Annotated[int, Field(ge=1, le=256)] = 24
     seed: Annotated[int, Field(ge=0)] = 0  # draws other users, and outdates no stage but the plan
+    blockage: bool = False  # by each user's own body
+
+
+@dataclass(frozen=True, config=STRICT)
+class ServiceSettings:
+    """The truncated Shannon bound, with the uplink's values of 3GPP TR 38.803."""
+
+    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.4
+    sinr_db: Annotated[tuple[Decibels, Decibels], AfterValidator(_rising)] = (-10.0, 22.0)
+    target_mbps: Positive | None = None  # None: two thirds of the peak
+    share: Annotated[float, Field(gt=0, le=1)] = 0.95
 
 
 @dataclass(frozen=True, config=STRICT)

@@ -28,11 +28,12 @@ class Contest:
     surrogate: "train.Surrogate | None"
     workers: Workers
     users: Users | None = None  # of a file; else each seed draws its own
+    measure: str = "sum_rate"  # or one of a plan's `service` figures
 
     def rates(
         self, methods: Sequence[str], seeds: Sequence[int]
     ) -> Iterator[Float[np.ndarray, " method"]]:
-        """For each seed, in bit/s/Hz."""
+        """For each seed, in the measure's unit."""
         learned = {name: self._learned(name)[0] for name in methods if name in LEARNED}
 
         def task(seed: int) -> tuple[Trial, list[Entrant]]:
@@ -40,7 +41,7 @@ class Contest:
             placed = {name: trial.problem().by_surrogate(model) for name, model in learned.items()}
             return trial, [placed.get(name, name) for name in methods]
 
-        return self.workers.map(_true_rates, None, map(task, seeds))
+        return self.workers.map(_true_rates, self.measure, map(task, seeds))
 
     def race(
         self, methods: Sequence[str], seeds: Sequence[int], seconds: Sequence[float]
@@ -51,7 +52,7 @@ class Contest:
             self._held(name, trials[0], seconds)
         # All searches end before any judging begins, which would slow them.
         held = [np.stack([self._held(m, trial, seconds) for m in methods], 1) for trial in trials]
-        return self.workers.map(_held_rates, None, zip(trials, held, strict=True))
+        return self.workers.map(_held_rates, self.measure, zip(trials, held, strict=True))
 
     def _trial(self, seed: int, methods: Sequence[str]) -> Trial:
         """A surrogate is tuned once, so its trials stay in the world that it has learnt."""
@@ -93,19 +94,23 @@ def timed(steps: Iterator[Placement]) -> list[tuple[float, Placement]]:
     return [(time.perf_counter() - start, placement) for placement in steps]
 
 
-def _true_rates(_: None, task: tuple[Trial, Sequence[Entrant]]) -> Float[np.ndarray, " entrant"]:
+def _true_rates(
+    measure: str, task: tuple[Trial, Sequence[Entrant]]
+) -> Float[np.ndarray, " entrant"]:
     trial, entrants = task
     problem, judge = trial.problem(), trial.judge()
     verdicts = (
         METHODS[each](problem, judge) if isinstance(each, str) else judge.selected(each)
         for each in entrants
     )
-    return np.array([verdict.rate for verdict in verdicts])
+    if measure == "sum_rate":
+        return np.array([verdict.rate for verdict in verdicts])
+    return np.array([trial.system.service.figures(each.user_mbps)[measure] for each in verdicts])
 
 
 def _held_rates(
-    _: None, task: tuple[Trial, Float[np.ndarray, "time method antenna"]]
+    measure: str, task: tuple[Trial, Float[np.ndarray, "time method antenna"]]
 ) -> Float[np.ndarray, "time method"]:
     trial, held = task
     distinct, which = np.unique(held.reshape(-1, held.shape[-1]), axis=0, return_inverse=True)
-    return _true_rates(None, (trial, list(distinct)))[which].reshape(held.shape[:2])
+    return _true_rates(measure, (trial, list(distinct)))[which].reshape(held.shape[:2])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pipeline.antennas import Dictionary
+from pipeline.antennas import Dictionary, make_dictionary
 from pipeline.maps import System
 from pipeline.planning import (
     BASELINES,
@@ -12,6 +12,7 @@ from pipeline.planning import (
     Method,
     Problem,
     Verdict,
+    even_spread,
     fixed_array,
     translatable,
     turns,
@@ -45,5 +46,6 @@ METHODS: dict[str, Method] = BASELINES | {
     "one_pattern": one_pattern,
     "broadside_array": with_patterns(fixed_array, _broadside_beam),
     "broadside_translatable": with_patterns(translatable, _broadside_beam),
+    "rotating_tr38901": with_patterns(even_spread, lambda _: make_dictionary("tr38901", 32)),
     "turned_together": with_patterns(one_pattern, lambda system: turns(system.dictionary)),
 }

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -77,6 +77,9 @@ class Study(Entry):
     seeds: Seeds = 10
     settings: Keys = Field(default={})
     cases: dict[_Text, Keys] = Field(default={"": {}}, min_length=1, max_length=4)
+    measure: Literal["sum_rate", "mean_mbps", "edge_mbps", "covered"] | None = (
+        None  # None: the objective's
+    )
     x: Axis
     methods: Annotated[
         dict[_Text, Annotated[_Key, AfterValidator(_known)]], BeforeValidator(_labelled)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from pipeline.maps import EMMap, System, Users
-from pipeline.planning import Judge, Problem, hot_spots
+from pipeline.planning import Judge, Problem, hot_spots, sets_of_known
 from pipeline.settings import Settings
 from pipeline.settings.seeds import Stream
 from pipeline.studies.sector import draw_sector
@@ -43,10 +43,10 @@ class Trial:
         return cls(after, System(emmap, system.dictionary, settings), users)
 
     def problem(self) -> Problem:
-        return Problem.configured(self.system, self.users[None])
+        return Problem.configured(self.system, sets_of_known(self.system, self.users)[0])
 
     def judge(self) -> Judge:
-        return Judge(self.site, self.system, self.users[None])
+        return Judge(self.site, self.system, sets_of_known(self.system, self.users)[1])
 
 
 def _draw_users(site: Site, emmap: EMMap, settings: Settings) -> Users:

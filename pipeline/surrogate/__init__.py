@@ -10,6 +10,8 @@ from pipeline.surrogate.labels import (
     label,
     label_basis,
     make_labels,
+    target_of,
+    users_of,
 )
 from pipeline.surrogate.scope import require_scope, scope_of
 
@@ -27,5 +29,7 @@ __all__ = [
     "require_scope",
     "scope_of",
     "surrogate_key",
+    "target_of",
     "train_surrogate",
+    "users_of",
 ]

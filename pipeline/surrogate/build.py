@@ -18,10 +18,14 @@ from pipeline.surrogate.labels import (
     Split,
     for_workers,
     make_labels,
+    target_of,
+    users_of,
 )
 from pipeline.surrogate.scope import scope_of
+from pipeline.surrogate.scores import score_on_test
 
 MOST_INPUT_BYTES = 8_000_000_000
+_KEY_VERSION = 1  # raising it outdates every stored surrogate
 _TASK = 512  # labels
 _SHOWN = 400  # test labels that the card keeps, for the report
 
@@ -29,11 +33,16 @@ _SHOWN = 400  # test labels that the card keeps, for the report
 def surrogate_key(labels_key: str, settings: Settings) -> str:
     users, powers = _ranges(_as_trained(settings))
     inputs = settings.labels.count, settings.model, settings.train, users
-    return key_of(train.VERSION, labels_key, inputs, powers)
+    return key_of(_KEY_VERSION, labels_key, inputs, powers)
 
 
 def check_training(settings: Settings) -> None:
     """Refuse a label count that cannot be split, or whose inputs would not fit in memory."""
+    if settings.per_user and (settings.model.kind, settings.train.target) != ("pooled", "rate"):
+        raise InputError(
+            f"objective={settings.objective} needs each user's Mbit/s, and model=paper and "
+            "train.target=core_rate give a sum rate. Leave those out, or the objective."
+        )
     per_link = 20 if settings.model.kind == "pooled" else 10 * (settings.cluster.slots + 4)
     most = MOST_INPUT_BYTES // (
         per_link * settings.array.antennas * _as_trained(settings).user_range[1]
@@ -62,27 +71,21 @@ def train_surrogate(
     if _ranges(system.settings) != _ranges(settings):
         labels = make_labels(system, path.with_name("labels_paper.zarr"), workers)
     samples = labels.read_all()
-    split, rates = Split.by_user_set(samples["user_set"]), samples[settings.train.target]
+    split, rates = Split.by_user_set(samples["user_set"]), samples[target_of(settings)]
     pooled, formula = _look_up(system, samples, workers)
 
     from pipeline.surrogate.training import fit_paper, fit_pooled  # TensorFlow loads here
 
     inputs: train.Inputs = pooled
     if settings.model.kind == "paper":
-        pairs = zip(samples["positions"], samples["users_xy"], strict=True)
+        pairs = zip(samples["positions"], users_of(samples), strict=True)
         inputs = CoreChannels.look_up(system, list(pairs))
         surrogate = fit_paper(inputs, rates, split, settings)
     else:
         surrogate = fit_pooled(system, pooled, rates, split, path.with_name("found.zarr"))
 
-    test, sets = split.test, samples["user_set"][split.test]
-    predicted = surrogate.predict(inputs, test)
-    line = np.polynomial.Polynomial.fit(formula[split.train], rates[split.train], 1)
-    scores = train.score(predicted, rates[test], sets)._asdict() | {
-        "formula": train.score(line(formula[test]), rates[test], sets)._asdict(),
-        "labels": {name: len(rows) for name, rows in split._asdict().items()},
-    }
-    shown = np.linspace(0, len(test) - 1, min(len(test), _SHOWN)).astype(int)
+    scores, true, predicted = score_on_test(system, surrogate, samples, split, inputs, formula)
+    shown = np.linspace(0, len(true) - 1, min(len(true), _SHOWN)).astype(int)
     surrogate.card |= plain(
         {
             "key": key,
@@ -90,7 +93,7 @@ def train_surrogate(
             "train": settings.train,
             "scope": scope_of(system.settings, system.dictionary),
             "scores": scores,
-            "test": {"true": rates[test][shown], "predicted": predicted[shown]},
+            "test": {"true": true[shown], "predicted": predicted[shown]},
             "versions": versions(),
         }
     )

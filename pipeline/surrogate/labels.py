@@ -17,6 +17,7 @@ from pipeline.placement import Limits
 from pipeline.settings import Settings
 from pipeline.settings.seeds import Stream
 from pipeline.siblings import store
+from pipeline.surrogate.scope import aim_of
 from pipeline.users import draw_varied_users
 
 Labels = dict[str, np.ndarray]  # the variables of `labels.zarr`
@@ -46,6 +47,17 @@ class Split(NamedTuple):
         return cls(*map(np.flatnonzero, ((tenth != 1) & (tenth != 2), tenth == 1, tenth == 2)))
 
 
+def target_of(settings: Settings) -> str:
+    """The variable that the surrogate learns."""
+    return "user_mbps" if settings.per_user else settings.train.target
+
+
+def users_of(labels: Labels) -> list[Users]:
+    users = labels["users_xy"]
+    users = np.dstack([users, labels["facing"]]) if "facing" in labels else users
+    return [each[~np.isnan(each[:, 0])] for each in users]
+
+
 def label_basis(map_key: str, dictionary: Dictionary, settings: Settings) -> dict[str, Any]:
     """All that a label depends on, apart from its index."""
     labels = settings.labels
@@ -61,6 +73,7 @@ def label_basis(map_key: str, dictionary: Dictionary, settings: Settings) -> dic
             "selector": settings.selector,
             "seed": settings.seed,
         }
+        | aim_of(settings)
     )
 
 
@@ -93,9 +106,14 @@ def make_labels(system: System, path: str | Path, workers: Workers) -> store.Lab
 def create_store(system: System, path: Path) -> store.LabelStore:
     basis, settings = _basis(system), system.settings
     attrs = {"key": key_of(basis), "basis": basis, "versions": versions()}
+    optional = ["user_mbps"] * settings.per_user + ["facing"] * settings.users.blockage
     path.parent.mkdir(parents=True, exist_ok=True)
     return store.LabelStore.create(
-        path, attrs, antennas=settings.array.antennas, users=settings.user_range[1]
+        path,
+        attrs,
+        antennas=settings.array.antennas,
+        users=settings.user_range[1],
+        optional=optional,
     )
 
 
@@ -128,7 +146,7 @@ def draw_user_set(system: System, stream: Stream, number: int) -> UserSet:
     rng = stream.rng(system.settings.seed, number)
     count = int(rng.integers(*system.settings.user_range, endpoint=True))
     power = rng.uniform(*system.settings.power_range)
-    return UserSet(number, draw_varied_users(system.emmap, count, rng), power)
+    return UserSet(number, system.faced(draw_varied_users(system.emmap, count, rng), rng), power)
 
 
 def label(
@@ -136,16 +154,22 @@ def label(
 ) -> dict[str, Any]:
     """One sample of `labels.zarr`."""
     clusters, snr = (
-        system.emmap.clusters(placement, user_set.users),
+        system.clusters(placement, user_set.users),
         system.snr(user_set.tx_power_dbm),
     )
     outcome = system.solve(clusters, snr, rng)
     core = core_channel(clusters, system.dictionary, outcome.patterns, system.emmap.wavelength)
-    users_xy = np.full((system.settings.user_range[1], 2), np.nan)
-    users_xy[: len(user_set.users)] = user_set.users
-    return outcome._asdict() | {
+    users, most = user_set.users, max(system.settings.user_range[1], len(user_set.users))
+    padded = np.pad(users, [(0, most - len(users)), (0, 0)], constant_values=np.nan)
+    optional = {"facing": padded[:, 2]} if system.settings.users.blockage else {}
+    if outcome.user_mbps is not None:
+        optional["user_mbps"] = np.pad(outcome.user_mbps, (0, most - len(users)))
+    return optional | {
+        "patterns": outcome.patterns,
+        "rate": outcome.rate,
+        "gap": outcome.gap,
         "positions": placement,
-        "users_xy": users_xy,
+        "users_xy": padded[:, :2],
         "user_set": user_set.number,
         "tx_power_dbm": user_set.tx_power_dbm,
         "core_rate": sum_rates(snr**0.5 * core[None])[0],
@@ -168,7 +192,7 @@ def draw_placement(
     if kind < 0.35:
         return limits.random(1, rng)[0]
     if kind < 0.8:
-        centres = (users - emmap.rail.start[:2]) @ emmap.rail.direction[:2]
+        centres = (users[:, :2] - emmap.rail.start[:2]) @ emmap.rail.direction[:2]
     else:
         centres = rng.uniform(0, limits.length, rng.integers(1, 6))
     placement = np.resize(rng.permutation(centres), count) + rng.normal(0, rng.uniform(0, 2), count)

@@ -3,8 +3,19 @@
 from typing import Any
 
 from pipeline.antennas import Dictionary
+from pipeline.channel import Service
 from pipeline.io import InputError, plain
 from pipeline.settings import Settings
+
+
+def aim_of(settings: Settings) -> dict[str, Any]:
+    """What labels depend on beyond the paper's problem: for that problem, nothing."""
+    aim: dict[str, Any] = {"users.blockage": True} if settings.users.blockage else {}
+    if settings.per_user:
+        service = Service.of(settings)
+        aim |= {"objective": settings.objective, "service": [round(x, 9) for x in service[:3]]}
+        aim |= {"service.target_mbps": round(service.target, 9)} if service.coverage else {}
+    return aim
 
 
 def scope_of(settings: Settings, dictionary: Dictionary) -> dict[str, Any]:
@@ -21,6 +32,7 @@ def scope_of(settings: Settings, dictionary: Dictionary) -> dict[str, Any]:
             "users.count": settings.user_range,
             "radio.tx_power_dbm": settings.power_range,
         }
+        | aim_of(settings)
     )
 
 
@@ -28,8 +40,14 @@ def require_scope(
     scope: dict[str, Any], settings: Settings, dictionary: Dictionary, users: int
 ) -> None:
     """Raise unless a surrogate with this `scope` may be asked about so many users."""
-    wanted = scope_of(settings, dictionary)
-    for name in ("array", "dictionary", "radio.frequency", "noise_dbm"):
+    paper: dict[str, Any] = {
+        "objective": "sum_rate",
+        "users.blockage": False,
+        "service": None,
+        "service.target_mbps": None,
+    }
+    scope, wanted = paper | scope, paper | scope_of(settings, dictionary)
+    for name in ("array", "dictionary", "radio.frequency", "noise_dbm", *paper):
         if scope[name] != wanted[name]:
             raise InputError(
                 f"The surrogate was trained for {name} = {scope[name]}, not {wanted[name]}. "

@@ -12,12 +12,26 @@ import numpy as np
 
 from pipeline.io import progress
 from pipeline.maps import System
-from pipeline.placement import CoreChannels, Limits, RailTable, SurrogateObjective, search
+from pipeline.placement import (
+    CoreChannels,
+    Limits,
+    RailTable,
+    objective_on,
+    search,
+)
 from pipeline.settings import Settings
 from pipeline.settings.seeds import Stream
 from pipeline.siblings import store, train
 from pipeline.surrogate.inputs import pooled_inputs
-from pipeline.surrogate.labels import Labels, Split, create_store, draw_user_set, label, stack
+from pipeline.surrogate.labels import (
+    Labels,
+    Split,
+    create_store,
+    draw_user_set,
+    label,
+    stack,
+    target_of,
+)
 
 log = logging.getLogger(__name__)
 
@@ -58,9 +72,15 @@ def fit_pooled(
     seed, model, wanted = system.settings.seed, system.settings.model, system.settings.train
     store.LabelStore.resume(found_path, key="")  # refuses to replace anything but labels
     errors: list[float] = []
-    card = {"scaling": {"input": 1.0, "output": 1.0}, "error_at_optimum": errors}
-    surrogate = train.Surrogate(train.pooled_model(seed), card)
-    trainer, drawn = train.Trainer(surrogate), _Source(inputs, rates, split.train, model.batch)
+    service, per_user = system.service, system.settings.per_user
+    scale = service.peak if per_user else 1.0
+    card = {"scaling": {"input": 1.0, "output": scale}, "error_at_optimum": errors}
+    network = train.service_model(seed, *service[:3]) if per_user else train.pooled_model(seed)
+    surrogate = train.Surrogate(network, card)
+    trainer, drawn = (
+        train.Trainer(surrogate, scale, fused=per_user),
+        _Source(inputs, rates, split.train, model.batch),
+    )
 
     def validate() -> float:
         rows = split.validation[:_VALIDATED]
@@ -77,7 +97,10 @@ def fit_pooled(
         stored.resize(known + len(new["rate"]))
         stored.append(new)
         labels, per_batch = stored.read_all(), max(1, model.batch // _FOUND_SHARE)
-        found_inputs, found_rates = pooled_inputs(system, labels)[0], labels[wanted.target]
+        found_inputs, found_rates = (
+            pooled_inputs(system, labels)[0],
+            labels[target_of(system.settings)],
+        )
         found = _Source(found_inputs, found_rates, np.arange(stored.done), per_batch)
         miss = np.abs(surrogate.predict(found_inputs[known:]) - found_rates[known:])
         errors.append(float(miss.sum() / (found_rates[known:].sum() + 1e-30)))
@@ -102,7 +125,7 @@ def _label_optima(system: System, surrogate: train.Surrogate, turn: int) -> Labe
             )
             table = RailTable.look_up(system, user_set.users[None], snr)
             objective, starts = (
-                SurrogateObjective(table, surrogate),
+                objective_on(table, system, surrogate),
                 limits.random(_FOUND_STARTS, rng),
             )
             optima = search(objective, table, limits, starts, rng, _FOUND_ROUNDS)

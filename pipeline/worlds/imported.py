@@ -10,7 +10,15 @@ from jaxtyping import Complex, Float, Int
 from scipy.spatial import KDTree
 
 from pipeline.antennas import Dictionary
-from pipeline.channel import Paths, Points, Statistics, cluster_paths, coherent_channels
+from pipeline.channel import (
+    Facing,
+    Paths,
+    Points,
+    Statistics,
+    blocked_paths,
+    cluster_paths,
+    coherent_channels,
+)
 from pipeline.io import InputError, key_of
 from pipeline.settings.stages import ClusterSettings
 from pipeline.worlds.deepmimo_files import Transmitter, read_scenario
@@ -79,11 +87,19 @@ class ImportedWorld:
         return cluster_paths(self.paths(antenna[None], users), len(users), settings)
 
     def channels(
-        self, antennas: Points, users: Points, dictionary: Dictionary, draws: int, seed: int
+        self,
+        antennas: Points,
+        users: Points,
+        dictionary: Dictionary,
+        draws: int,
+        seed: int,
+        facing: Facing | None = None,
     ) -> Complex[np.ndarray, "draw antenna pattern user"]:
         """Coherent by the paths' lengths. The phases of the reflections are left out."""
         paths, shape = self.paths(antennas, users), (draws, len(antennas), len(users))
-        return coherent_channels(paths, shape, dictionary, self.frequency, seed)
+        return coherent_channels(
+            blocked_paths(paths, facing), shape, dictionary, self.frequency, seed
+        )
 
     @cached_property
     def _free_points(self) -> KDTree:

@@ -12,7 +12,16 @@ from jaxtyping import Complex, Float
 from scipy.special import ndtr
 
 from pipeline.antennas import Dictionary
-from pipeline.channel import Paths, Points, Statistics, summarise, table_index, unit_vectors
+from pipeline.channel import (
+    Facing,
+    Paths,
+    Points,
+    Statistics,
+    blocked_paths,
+    summarise,
+    table_index,
+    unit_vectors,
+)
 from pipeline.io import InputError, key_of
 from pipeline.settings.kinds import SPEED_OF_LIGHT
 from pipeline.settings.scene import ScattererSettings
@@ -62,7 +71,13 @@ class StochasticWorld:
         return statistics | {"path_count": count, "peak_share": 1 / count, "pooled_power": pooled}
 
     def channels(
-        self, antennas: Points, users: Points, dictionary: Dictionary, draws: int, seed: int
+        self,
+        antennas: Points,
+        users: Points,
+        dictionary: Dictionary,
+        draws: int,
+        seed: int,
+        facing: Facing | None = None,
     ) -> Complex[np.ndarray, "draw antenna pattern user"]:
         """Fresh scatterers around the cores in each draw; all antennas see the same ones."""
         rng, cores = np.random.default_rng(seed), self.cores(users)[:, :, None]
@@ -70,7 +85,7 @@ class StochasticWorld:
         h = np.empty((draws, len(antennas), len(users), len(dictionary)), complex)
         for draw in h:
             scatterers = cores + rng.normal(0, self.settings.spread, (*shape, 3))
-            paths = self._paths(antennas, users, scatterers)
+            paths = blocked_paths(self._paths(antennas, users, scatterers), facing)
             turns = np.tile(rng.random(shape).ravel(), len(antennas))  # the phases of α
             turns -= paths.length * self.frequency / SPEED_OF_LIGHT
             fields = dictionary.table[table_index(paths.direction)]

@@ -9,7 +9,15 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from pipeline.antennas import Dictionary
-from pipeline.channel import Paths, Points, Statistics, cluster_paths, coherent_channels
+from pipeline.channel import (
+    Facing,
+    Paths,
+    Points,
+    Statistics,
+    blocked_paths,
+    cluster_paths,
+    coherent_channels,
+)
 from pipeline.io import key_of
 from pipeline.io.workers import in_worker
 from pipeline.settings.stages import ClusterSettings, TraceSettings
@@ -66,7 +74,13 @@ class TracedWorld:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def channels(
-        self, antennas: Points, users: Points, dictionary: Dictionary, draws: int, seed: int
+        self,
+        antennas: Points,
+        users: Points,
+        dictionary: Dictionary,
+        draws: int,
+        seed: int,
+        facing: Facing | None = None,
     ) -> Complex[np.ndarray, "draw antenna pattern user"]:
         """A fresh trace, summed coherently, with the users shifted a little in each draw."""
         ends = antennas.tobytes(), users.tobytes()
@@ -74,7 +88,9 @@ class TracedWorld:
             self._latest.clear()
             self._latest[ends] = self.paths(antennas, users)
         shape = draws, len(antennas), len(users)
-        return coherent_channels(self._latest[ends], shape, dictionary, self.frequency, seed)
+        return coherent_channels(
+            blocked_paths(self._latest[ends], facing), shape, dictionary, self.frequency, seed
+        )
 
     @cached_property
     def _latest(self) -> dict[tuple[bytes, bytes], Paths]:

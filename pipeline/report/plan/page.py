@@ -10,7 +10,9 @@ from pipeline.maps import EMMap, System, caveats
 from pipeline.planning import Plan
 from pipeline.report.plan import charts
 from pipeline.report.plan.gain_plan import gain_layers
+from pipeline.report.plan.headline import headline
 from pipeline.report.plan.lobes import horizon_dbi, pattern_card
+from pipeline.report.plan.service_plan import service_picture
 from pipeline.report.recipe import command, flat_settings
 from pipeline.report.templating import render
 from pipeline.worlds import Site
@@ -49,6 +51,8 @@ def plan_page(
     """
     layers = gain_layers(plan, system, site.building)
     middle = plan.positions_m[len(plan.positions_m) // 2]
+    each = (plan.user_mbps, "Mbit/s") if plan.user_mbps else (plan.user_rates_bps_hz, "bit/s/Hz")
+    unit = card["scores"].get("unit", "bit/s/Hz") if card else ""
     return render(
         "plan.html",
         plan=plan,
@@ -59,14 +63,26 @@ def plan_page(
         layers=layers,
         first_frame=int(np.argmin([abs(frame.rail_m - middle) for frame in layers.frames])),
         link=_weakest_users_link(plan, system.emmap),
-        user_rates_chart=charts.user_rates_chart(plan.user_rates_bps_hz),
+        user_rates_chart=charts.user_rates_chart(*each),
+        user_rates=each,
+        headline=(found := headline(plan)),
+        service_picture=found and service_picture(plan, site, system),
+        distribution_chart=_distribution(plan),
         card=card,
-        surrogate_chart=card and charts.surrogate_chart(**card["test"]),
+        surrogate_chart=card and charts.surrogate_chart(**card["test"], unit=unit),
+        unit=unit,
         map_error=map_error,
         map_error_chart=map_error and charts.map_error_chart(map_error["percentiles"]),
         settings=flat_settings(plan.config),
         command=command(plan.config),
     )
+
+
+def _distribution(plan: Plan) -> str | None:
+    if (detail := plan.service_detail) is None:
+        return None
+    curves = {name: c for name, c in detail["map_percentiles_mbps"].items() if name != plan.method}
+    return charts.distribution_chart(curves, detail["target_mbps"])
 
 
 def _patterns_in_use(plan: Plan, dictionary: Dictionary) -> list[PatternInUse]:

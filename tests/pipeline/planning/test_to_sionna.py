@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emmap import InputError, read_plan
+from emmap import InputError, make_plan, read_plan
+from pipeline.commands.running.config import compose
 from pipeline.planning.exports.sionna_scene import to_sionna
 
 SHIFTS = 400
@@ -14,7 +15,9 @@ def plan(tiny):
     return read_plan(tiny.out / "plan.json")
 
 
-def test_sionnas_own_channel_gives_the_traced_rate(tiny, plan):
+def test_sionnas_own_channel_gives_the_traced_rate_and_mbps(tiny):
+    settings = compose([*tiny.overrides, "radio.tx_power_dbm=0", "place.baselines=[]"])
+    plan = make_plan(tiny.job.site, replace(tiny.job.system, settings=settings))
     exported = to_sionna(plan, tiny.out / "scene/scene.xml")
     import sionna.rt as rt
 
@@ -35,6 +38,14 @@ def test_sionnas_own_channel_gives_the_traced_rate(tiny, plan):
     gram = np.eye(h.shape[2]) + exported.snr * h.conj().mT @ h
     rate = np.linalg.slogdet(gram)[1].mean() / np.log(2)
     assert rate == pytest.approx(plan.rate_bps_hz["traced"], rel=0.03)
+
+    for k, mbps in enumerate(plan.user_mbps):  # a textbook MMSE receiver
+        own, others = h[..., [k]], np.delete(h, k, axis=2)
+        noise = np.eye(h.shape[1]) / exported.snr + others @ others.conj().mT
+        sinr = (own.conj().mT @ np.linalg.solve(noise, own)).real
+        bits = np.log2(1 + np.minimum(sinr, 10**2.2)) * (sinr >= 0.1)
+        assert mbps == pytest.approx(0.4 * 400 * bits.mean(), rel=0.05)
+    assert min(plan.user_mbps) < 0.95 * plan.service_detail["peak_mbps"]
 
     # A rate forgives much; each link's mean power shows that each antenna has its own pattern.
     ends = np.array(plan.antennas_xyz), np.array(plan.users_xyz)
