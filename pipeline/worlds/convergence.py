@@ -113,12 +113,13 @@ def rays_for_rates(attrs: dict[str, Any]) -> int | None:
 def time_trace(world: TracedWorld, probe: tuple[np.ndarray, Points]) -> tuple[float, float]:
     """Seconds for each launch of rays, and for each link that it serves."""
     antenna, users = probe
-    seconds = []
-    for some in (users[:2], users[:2], users):  # the first call compiles
+    seconds, brief = [], world.with_budget(_RAYS[0], world.settings.max_depth)
+    brief.clusters(antenna, users[:2], ClusterSettings())  # compiles
+    for some in (users[:2], users):
         start = time.perf_counter()
         world.clusters(antenna, some, ClusterSettings())
         seconds.append(time.perf_counter() - start)
-    return seconds[1], max(seconds[2] - seconds[1], 0) / len(users)
+    return seconds[0], max(seconds[1] - seconds[0], 0) / len(users)
 
 
 def _deeper_paths_exist(

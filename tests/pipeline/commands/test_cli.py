@@ -30,7 +30,7 @@ def test_the_run_ends_with_a_summary_and_times_every_stage(tiny):
         metrics[verb]["seconds"] > 0 for verb in ("build_map", "label", "train", "optimize", "run")
     )
     assert f"Sum rate: {plan_in(tiny.out)['rate_bps_hz']['traced']:.1f}" in tiny.log
-    assert "over fixed_array" in tiny.log and str(tiny.out / "report.html") in tiny.log
+    assert "Mbit/s on average" in tiny.log and str(tiny.out / "report.html") in tiny.log
     assert "Traceback" not in tiny.log
 
 

@@ -90,7 +90,7 @@ def test_every_shipped_study_passes_its_checks(name, emmap_cli, tmp_path, monkey
     class Checked(Exception):
         pass
 
-    def stop(study, points):
+    def stop(study, points, measure):
         raise Checked(points)
 
     monkeypatch.setattr(experiment, "_contests", stop)

@@ -30,7 +30,8 @@ def test_the_page_gives_the_figures_of_this_very_run(tiny, plan):
     rate = plan.rate_bps_hz["traced"]
     for figure in (
         f'id="rate">{rate:.1f}<',
-        f"{rate / plan.baselines['fixed_array'] - 1:+.1%}</b> over a fixed array",
+        f'id="mbps">{plan.service["plan"]["mean_mbps"]:,.0f}<',
+        f"{rate / plan.baselines['fixed_array'] - 1:+.1%}",
         *(f"{position:.3f}" for position in plan.positions_m),
         *(f"({x:z.2f}, {y:z.2f})".replace("-", "−") for x, y in plan.couplers_xy_mm[-1]),
         f"90% within {metrics['build_map']['off_grid_error_db']['p90']:.2f} dB",
@@ -112,7 +113,7 @@ def test_a_lone_antenna_without_building_couplers_or_baselines(
     )
     page = plan_page(plan, site, system)
     (tmp_path / "report.html").write_text(page)
-    assert "1 antenna on" in page and "a crowd of 1 user\n" in page and "over 24 sets" in page
+    assert "1 antenna on" in page and "a crowd of 1 user\n" in page and "of 24 unseen sets" in page
     assert "coupler layouts" not in page and "over a fixed array" not in page
 
     monkeypatch.setattr("pipeline.report.plan.gain_plan.MOST_FRAMES", 3)
