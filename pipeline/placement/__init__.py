@@ -1,6 +1,13 @@
 """Where antennas should stand: constraints, objectives, and the searches that climb them."""
 
-from pipeline.placement.climb import Population, ascend, first_placements, search, search_steps
+from pipeline.placement.climb import (
+    Population,
+    ascend,
+    first_placements,
+    propose,
+    search,
+    search_steps,
+)
 from pipeline.placement.constraints import Limits, half_wave_offsets
 from pipeline.placement.core_channels import CoreChannels
 from pipeline.placement.formula import formula_rates
@@ -36,6 +43,7 @@ __all__ = [
     "link_features",
     "nested_steps",
     "objective_on",
+    "propose",
     "search",
     "search_steps",
     "service_patterns",

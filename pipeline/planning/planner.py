@@ -17,6 +17,7 @@ from pipeline.planning.judge import Judge, Verdict
 from pipeline.planning.methods import placed_by
 from pipeline.planning.plan_file import VERSION, Plan
 from pipeline.planning.problem import Problem
+from pipeline.planning.refine import refine
 from pipeline.settings import Settings
 from pipeline.settings.stages import ServiceSettings
 from pipeline.siblings import train
@@ -69,7 +70,7 @@ def make_plan(
         (4, True)
     """
     settings, methods = system.settings, dict(methods or {})
-    if taken := methods.keys() & {"plan", "surrogate", *BASELINES}:
+    if taken := methods.keys() & {"plan", "surrogate", "refined", *BASELINES}:
         raise InputError(f"The name '{min(taken)}' is one of ours. Give your method another.")
     if users is None and settings.users.file is not None:
         users = read_user_positions(settings.users.file, site.area, system.emmap.covers)
@@ -78,9 +79,14 @@ def make_plan(
     problem, judge = Problem.configured(system, planned_for), Judge(site, system, judged_on)
     verdicts = _verdicts(problem, judge, surrogate, methods)
 
+    ours = [name for name in ("surrogate", "analytic", "sum_rate") if name in verdicts]
+    if settings.per_user and len(planned_for) == 1 and settings.selector == "fast":
+        starts = np.array([verdicts[name].placement for name in ours])
+        verdicts["refined"] = judge.selected(refine(problem, problem.objective(surrogate), starts))
+        ours.append("refined")
+
     # The winner is chosen on the map and the planning users, so that `traced` stays a fair test.
     on_map = Judge(site, system, planned_for).map_value
-    ours = [name for name in ("surrogate", "analytic", "sum_rate") if name in verdicts]
     method = max(ours, key=lambda name: on_map(verdicts[name].placement))
     best, crowd = verdicts[method], known is None and hot_spots(site, settings) is not None
     assert problem.limits.feasible(best.placement)

@@ -40,13 +40,13 @@ def test_the_placement_does_not_know_which_way_users_face(tiny):
 def test_a_plan_for_throughput_gives_more_than_one_for_the_sum_rate(tiny):
     users = [[1.5, 2.5], [2.0, 2.0], [8.5, 4], [9, 2], [5, 5.2], [3, 1]]
     keys = "place.baselines=[even_spread]", "radio.tx_power_dbm=20"
-    mean = {
-        objective: emmap.make_plan(
+    paper, ours = (
+        emmap.make_plan(
             tiny.job.site, with_keys(tiny, *keys, f"objective={objective}"), users=users
-        ).service["plan"]["mean_mbps"]
+        ).service
         for objective in ("sum_rate", "throughput")
-    }
-    assert mean["throughput"] > mean["sum_rate"]
+    )
+    assert min(ours["plan"]["mean_mbps"], ours["refined"]["mean_mbps"]) > paper["plan"]["mean_mbps"]
 
 
 @pytest.mark.parametrize(("dbm", "said"), [(30, "Fewer antennas would do"), (-10, "More antennas")])
