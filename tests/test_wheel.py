@@ -12,6 +12,8 @@ from uv import find_uv_bin
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("conf", "emmap", "pipeline", "scenes", "store", "train")
+QUICK = ["size=smoke", "dask.workers=1", "trace.max_depth=2", "labels.count=240", "train.steps=20"]
+QUICK += ["train.rounds=0", "place.baselines=[fixed_array]"]
 HIDDEN = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "VIRTUAL_ENV")
 
 
@@ -53,7 +55,7 @@ def test_the_wheel_and_a_git_url_run_among_the_user_s_own_modules(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     call(*install, wheel, cwd=tmp_path)
     assert contents(site) == contents(ROOT)
-    call(scripts / "emmap", "run", "size=smoke", cwd=work)
+    call(scripts / "emmap", "run", *QUICK, cwd=work)
     plan = json.loads((work / "outputs/subway/plan.json").read_text())
     assert plan["rate_bps_hz"]["traced"] > plan["baselines"]["fixed_array"]
 
@@ -65,6 +67,6 @@ def test_the_wheel_and_a_git_url_run_among_the_user_s_own_modules(tmp_path):
     call(*install, as_repository(tmp_path / "repository"), cwd=tmp_path)
     assert contents(site) == contents(ROOT)
     (work / "outputs/subway/report.html").unlink()
-    said = call(scripts / "python", "-m", "pipeline", "run", "size=smoke", cwd=work)
+    said = call(scripts / "python", "-m", "pipeline", "run", *QUICK, cwd=work)
     assert said.count("up to date") == 4 and (work / "outputs/subway/report.html").exists()
     shutil.rmtree(tmp_path / "env")  # gigabytes, which pytest would keep

@@ -7,7 +7,7 @@ from jaxtyping import Float
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
-from pipeline.maps import Placement, System, UserSets
+from pipeline.maps import System, UserSets
 from pipeline.placement import Limits
 from pipeline.planning import Plan, all_round, user_sets
 from pipeline.report.figures import house_style, svg_uri
@@ -19,7 +19,7 @@ _MOST_CELLS, _MOST_SETS, _DRAWS = 300, 500, 64
 
 
 def mbps_by_place(
-    system: System, placements: list[Placement], others: UserSets
+    system: System, placements: list[np.ndarray], others: UserSets
 ) -> Float[np.ndarray, "placement x y"]:
     """On the map: half of each set stays, the rest visit the grid, and patterns are selected.
 

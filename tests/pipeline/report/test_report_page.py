@@ -35,7 +35,7 @@ def test_the_page_gives_the_figures_of_this_very_run(tiny, plan):
         *(f"{position:.3f}" for position in plan.positions_m),
         *(f"({x:z.2f}, {y:z.2f})".replace("-", "−") for x, y in plan.couplers_xy_mm[-1]),
         f"90% within {metrics['build_map']['off_grid_error_db']['p90']:.2f} dB",
-        f"R² {metrics['train']['r2']:.5f}",
+        f"{metrics['train']['rmse_within_set']:.2f}",
         f"sionna-rt {plan.versions['sionna-rt']}",
     ):
         assert figure in page
@@ -109,7 +109,7 @@ def test_a_lone_antenna_without_building_couplers_or_baselines(
         users_xyz=[[3, 2, 1.5]],
         user_rates_bps_hz=[0.0],
         baselines={},
-        judged=plan.judged | {"user_sets": 24},
+        judged=plan.judged | {"user_sets": 24, "crowd": True},
     )
     page = plan_page(plan, site, system)
     (tmp_path / "report.html").write_text(page)

@@ -34,7 +34,7 @@ def test_a_depth_that_leaves_holes_is_said(make_site, build):
 
 
 def test_a_metal_box_never_settles_and_says_so(make_site, build, monkeypatch):
-    monkeypatch.setattr(f"{find_depth.__module__}._DEPTHS", {12: 2000, 20: 2000})  # for speed
+    monkeypatch.setattr(f"{find_depth.__module__}._DEPTHS", {12: 16_000})  # for speed
     box = {"box": {"material": "metal", "room": {"x": [-1, 6], "y": [-1, 4], "z": [0, 4]}}}
     site, settings = make_site(
         box, trace={"max_depth": None, "rays": 200}, area={"x": [5, 5], "y": [1, 1]}
