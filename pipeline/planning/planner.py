@@ -79,7 +79,7 @@ def make_plan(
     problem, judge = Problem.configured(system, planned_for), Judge(site, system, judged_on)
     verdicts = _verdicts(problem, judge, surrogate, methods)
 
-    ours = [name for name in ("surrogate", "analytic", "sum_rate") if name in verdicts]
+    ours: list[str] = [name for name in ("surrogate", "analytic", "sum_rate") if name in verdicts]
     if settings.per_user and len(planned_for) == 1 and settings.selector == "fast":
         starts = np.array([verdicts[name].placement for name in ours])
         verdicts["refined"] = judge.selected(refine(problem, problem.objective(surrogate), starts))
