@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from benchmarks.runs import stages
-from benchmarks.tools import Row, run_afresh
+from benchmarks.tools import SERVICE, Row, run_afresh
 from emmap import read_plan
 from pipeline.commands.running.job import read_metrics
 from pipeline.planning import with_interval
@@ -16,13 +16,12 @@ def measure(work: Path) -> list[Row]:
     usage = run_afresh(work / "demo", "run", *KEYS)
     plan = read_plan(work / "demo/plan.json")
     found = headline(plan)
-    shown = "{mean_mbps:,.0f}; {edge_mbps:,.0f}; {covered:.0%}"
     return [
         ("time and memory", "", f"{usage} ({stages(read_metrics(work / 'demo'))})"),
         ("a user's Mbit/s", "", with_interval(found.mean, ",.0f")),
         ("its lead, paired by set", f"`{found.rival}`", with_interval(found.lead, "+,.0f")),
         *(
-            (f"`{name}`: mean; 5th percentile; covered", "", shown.format_map(figures))
+            (f"`{name}`: mean; 5th percentile; covered", "", SERVICE.format_map(figures))
             for name, figures in plan.service.items()
         ),
     ]

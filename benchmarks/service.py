@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.demo import variant
 from benchmarks.long_search import search_on_labels
-from benchmarks.tools import interval
+from benchmarks.tools import SERVICE, interval
 from emmap import Site, System, Workers
 from pipeline.commands.running.job import Job
 from pipeline.planning import Judge, Problem
@@ -46,7 +46,6 @@ def _column(job: Job, count: int) -> dict[str, str]:
         found = list(workers.map(_judged, (job.site, system), tasks[1:]))
     on_map = {name: np.array([values[name] for values, _ in found]) for name in found[0][0]}
     traced = {name: np.array([mbps[name] for _, mbps in found]) for name in found[0][1]}
-    shown = "{mean_mbps:,.0f}; {edge_mbps:,.0f}; {covered:.0%}"
     return (
         {
             f"objective on the map against {name}": interval(
@@ -56,7 +55,7 @@ def _column(job: Job, count: int) -> dict[str, str]:
             if name != "plan"
         }
         | {
-            f"traced, {name}: mean Mbit/s; 5th percentile; covered": shown.format_map(
+            f"traced, {name}: mean Mbit/s; 5th percentile; covered": SERVICE.format_map(
                 system.service.figures(mbps)
             )
             for name, mbps in traced.items()

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from pipeline.planning import intervals
 
 Row = tuple[str, str, str]  # what, the peer or limit to compare with, measured
+SERVICE = "{mean_mbps:,.0f}; {edge_mbps:,.0f}; {covered:.0%}"  # of `Service.figures`
 
 
 class Usage(NamedTuple):
