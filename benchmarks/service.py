@@ -11,7 +11,7 @@ from benchmarks.tools import SERVICE, interval
 from emmap import Site, System, Workers
 from pipeline.commands.running.job import Job
 from pipeline.planning import Judge, Problem
-from pipeline.planning.refine import refine
+from pipeline.planning.refine import by_labels
 from pipeline.users import draw_users
 
 OBJECTIVES, COUNTS = ("throughput", "coverage"), (8, 12)
@@ -36,12 +36,10 @@ def _column(job: Job, count: int) -> dict[str, str]:
         spots = rng.permutation(job.site.hot_spots)[: 2 * (number % 2)].tolist()
         users, start = draw_users(system.emmap, count, rng, spots)[None], time.perf_counter()
         problem = Problem.configured(system, users)
-        paper = Problem.configured(system.with_objective("sum_rate"), users).by_formula()
-        starts = np.array([problem.by_surrogate(surrogate), paper])
-        found = [*starts, refine(problem, problem.objective(surrogate), starts)]
-        plan = max(found, key=Judge(job.site, system, users).map_value)
+        plan = by_labels(problem, surrogate)
         seconds.append(time.perf_counter() - start)
-        tasks.append((users, plan, *starts))
+        paper = Problem.configured(system.with_objective("sum_rate"), users).by_formula()
+        tasks.append((users, plan, problem.by_surrogate(surrogate), paper))
     with Workers() as workers:
         found = list(workers.map(_judged, (job.site, system), tasks[1:]))
     on_map = {name: np.array([values[name] for values, _ in found]) for name in found[0][0]}
@@ -73,10 +71,8 @@ def _judged(shared: tuple[Site, System], task: tuple[np.ndarray, ...]) -> tuple[
         "plan": plan,
         "the long search": search_on_labels(system, (users, plan, SECONDS))[0],
         "the surrogate's own positions": own,
-        "the formula's own": (formula := problem.by_formula()),
-        "the formula's, refined": refine(
-            problem, problem.objective(None), np.array([formula, paper])
-        ),
+        "the formula's own": problem.by_formula(),
+        "the formula's, refined": by_labels(problem, None),
         "the sum rate's": paper,
     }
     verdicts = {

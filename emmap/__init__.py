@@ -4,6 +4,7 @@ These names are the public API. Sionna RT and TensorFlow load only when a functi
 """
 
 from pipeline.antennas import CouplerShape, Dictionary, make_dictionary, read_dictionary, rotations
+from pipeline.dimensioning import Sizing, count_antennas
 from pipeline.io import InputError
 from pipeline.io.workers import Workers
 from pipeline.maps import EMMap, System, build_map, import_deepmimo, open_map
@@ -34,6 +35,7 @@ from scenes import (
     Building,
     Finding,
     Rail,
+    Rails,
     SceneError,
     check_scene,
     inside_footprints,
@@ -53,14 +55,17 @@ __all__ = [
     "Plan",
     "Problem",
     "Rail",
+    "Rails",
     "SceneError",
     "Selection",
     "Settings",
     "Site",
+    "Sizing",
     "System",
     "Workers",
     "build_map",
     "check_scene",
+    "count_antennas",
     "draw_channels",
     "draw_plan_channels",
     "import_deepmimo",

@@ -4,7 +4,7 @@ from scenes.building import Building
 from scenes.checks import Finding, check_scene
 from scenes.errors import SceneError
 from scenes.geometry.obstacles import inside_footprints
-from scenes.layout import Area, Rail
+from scenes.layout import Area, Rail, Rails, Railway
 from scenes.loading import BUILT_IN, load_building
 
 __all__ = [
@@ -13,6 +13,8 @@ __all__ = [
     "Building",
     "Finding",
     "Rail",
+    "Rails",
+    "Railway",
     "SceneError",
     "check_scene",
     "inside_footprints",

@@ -18,7 +18,7 @@ from scenes.geometry.mesh import Part, Triangles
 from scenes.geometry.sheets import as_sheets
 from scenes.geometry.slicing import Segments
 from scenes.geometry.traceable import Traceable, make_traceable
-from scenes.layout import Area, Rail
+from scenes.layout import Area, Railway, make_area
 from scenes.materials import Material
 
 
@@ -38,7 +38,7 @@ class Building:
     Attributes:
         name: For titles.
         parts: The surfaces, by object and material.
-        rail: The file's own `Rail`, if any.
+        rail: The file's own `Rail` or `Rails`, if any.
         area: The file's own `Area`, if any.
         hot_spots: The (x, y, radius) of places where crowds gather.
         movable: The objects that `changes` may move or remove.
@@ -51,7 +51,7 @@ class Building:
 
     name: str
     parts: tuple[Part, ...] = field(repr=False)
-    rail: Rail | None = None
+    rail: Railway | None = None
     area: Area | None = None
     hot_spots: tuple[tuple[float, float, float], ...] = ()
     movable: tuple[str, ...] = ()
@@ -123,12 +123,12 @@ class Building:
         return export.write_scene(parts, folder, self.traceable.origin)
 
     def area_over_floor(
-        self, rail: Rail | None, height: float | None = None, **extent: Any
+        self, rail: Railway | None, height: float | None = None, **extent: Any
     ) -> Area:
         """An `Area`. Without a height, its users are 1.5 m above the floor under the rail."""
-        area = Area(**extent)
+        area = make_area(**extent)
         if height is None:
-            below = np.inf if rail is None else rail.start[2]
+            below = np.inf if rail is None else rail.stretches.start[:, 2].min()
             height = area.height + floors.floor_height(self.triangles, area.sample(16), below)
         return replace(area, height=height)
 

@@ -12,7 +12,7 @@ from scenes.geometry.floors import floor_and_ceiling
 from scenes.geometry.mesh import normals
 from scenes.geometry.obstacles import CLEARANCE
 from scenes.indoors import is_roofed, is_walled, outdoors
-from scenes.layout import Area, Rail
+from scenes.layout import Area, Rail, Railway
 from scenes.materials import Material, bands_ghz
 
 _RAIL_KEYS = "scene.rail.start and scene.rail.end"
@@ -26,14 +26,21 @@ class Finding:
     Attributes:
         level: An `error` cannot be traced rightly; a `warning` can, but may not be what was meant.
         message: The cause and the fix.
+        xy: Where on the floor plan, in metres, if it has a place.
     """
 
     level: Literal["error", "warning"]
     message: str
+    xy: tuple[float, float] | None = None
 
 
 def check_scene(
-    building: Building, rail: Rail | None, area: Area | None, *, frequency: float, diffraction: bool
+    building: Building,
+    rail: Railway | None,
+    area: Area | None,
+    *,
+    frequency: float,
+    diffraction: bool,
 ) -> list[Finding]:
     """Everything that is wrong with a scene, errors first.
 
@@ -55,7 +62,9 @@ def check_scene(
     if diffraction and building.unwelded:
         findings.append(_unwelded(building.unwelded))
     if rail is None:
-        findings.append(Finding("error", f"There is no rail. Set {_RAIL_KEYS} to [x,y,z]."))
+        findings.append(
+            Finding("error", f"There is no rail. Set {_RAIL_KEYS} to [x,y,z], or scene.rails=auto.")
+        )
     if area is None:
         findings.append(Finding("error", f"There is no user area. Set {_AREA_KEYS}."))
     if building.parts:
@@ -93,7 +102,7 @@ def _unwelded(names: tuple[str, ...]) -> Finding:
     )
 
 
-def _geometry(building: Building, rail: Rail | None, area: Area | None) -> Iterator[Finding]:
+def _geometry(building: Building, rail: Railway | None, area: Area | None) -> Iterator[Finding]:
     frame = [*_units(building), *_up_axis(building, area)]
     yield from frame
     # In the wrong frame, or with meshes missing, complaints about positions would mislead.
@@ -109,7 +118,7 @@ def _geometry(building: Building, rail: Rail | None, area: Area | None) -> Itera
             "missing surfaces to scene.geometry.",
         )
     if rail:
-        yield from _rail(building, rail, roofed, walled)
+        yield from _rails(building, rail, roofed, walled)
     if area:
         yield from _area(building, rail, area, roofed, walled)
 
@@ -168,37 +177,57 @@ def extent(building: Building) -> str:
     return ", ".join(f"{axis} {lo:z.10g} to {hi:z.10g}" for axis, lo, hi in spans) + " m"
 
 
-def _rail(building: Building, rail: Rail, roofed: bool, walled: bool) -> Iterator[Finding]:
+def _rails(building: Building, rails: Railway, roofed: bool, walled: bool) -> Iterator[Finding]:
     # Steps shorter than the clearance cannot skip a wall.
-    along = np.linspace(0, rail.length, int(min(2 * rail.length / CLEARANCE, 1e6)) + 2)
-    blocked = along[building.inside_obstacle(rail.xyz(along))]
-    if len(blocked):
-        where = ", ".join(f"{value:.2f}" for value in rail.xyz(blocked[0]))
-        yield Finding(
-            "error",
-            f"The rail is inside or flush with a wall or another object, first at ({where}), "
-            f"{blocked[0]:.2f} m from its start. Move {_RAIL_KEYS} so that all of it is more "
-            f"than {100 * CLEARANCE:g} cm from every surface. The building spans "
-            f"{extent(building)}.",
-        )
-    elif (outside := _outside(building, rail.xyz(along[:: len(along) // 200 + 1]), roofed)).any():
-        yield Finding(
-            "warning",
-            f"{_share(outside)} of the rail is outside the building ({extent(building)}). "
-            f"If that is not meant, correct {_RAIL_KEYS}.",
-        )
-    elif walled and rail.start[2] > building.bounds[1, 2]:
-        yield Finding(
-            "warning",
-            f"The rail is at z = {rail.start[2]:g} m, above every wall of the building "
-            f"({extent(building)}). If that is not meant, lower {_RAIL_KEYS}.",
-        )
+    along = rails.sampled(max(CLEARANCE / 2, rails.length / 1e6))
+    xyz, number = rails.xyz(along), rails.number(along)
+    blocked, outside = building.inside_obstacle(xyz), np.zeros(len(along), bool)
+    asked = np.diff(number, prepend=-1).astype(bool)
+    asked[:: len(along) // 200 + 1] = True
+    for z in np.unique(xyz[:, 2].round(5)):
+        level = asked & (xyz[:, 2].round(5) == z)
+        outside[level] = _outside(building, xyz[level], roofed)
+    for n, (start, _) in enumerate(rails.spans):
+        own, single = number == n, isinstance(rails, Rail)
+        name, keys = ("the rail", _RAIL_KEYS) if single else (f"rail {n}", "it in scene.rails")
+        if (own & blocked).any():
+            first = np.argmax(own & blocked)
+            where = ", ".join(f"{value:.2f}" for value in xyz[first])
+            yield Finding(
+                "error",
+                f"{name.capitalize()} is inside or flush with a wall or another object, first at "
+                f"({where}), {along[first] - start:.2f} m from its start. Move {keys} so that all "
+                f"of it is more than {100 * CLEARANCE:g} cm from every surface. The building spans "
+                f"{extent(building)}.",
+                _place(xyz[[first]]),
+            )
+        elif outside[own].any():
+            yield Finding(
+                "warning",
+                f"{_share(outside[own & asked])} of {name} is outside the building "
+                f"({extent(building)}). If that is not meant, correct {keys}.",
+                _place(xyz[own & outside]),
+            )
+        elif walled and (z := xyz[own][0, 2]) > building.bounds[1, 2]:
+            yield Finding(
+                "warning",
+                f"{name.capitalize()} is at z = {z:g} m, above every wall of the building "
+                f"({extent(building)}). If that is not meant, lower {keys}.",
+                _place(xyz[own]),
+            )
+
+
+def _place(xyz: Float[np.ndarray, "point 3"]) -> tuple[float, float]:
+    """The most central of some points."""
+    x, y, _ = xyz[np.linalg.norm(xyz - xyz.mean(axis=0), axis=1).argmin()].round(2).tolist()
+    return x, y
 
 
 def _area(
-    building: Building, rail: Rail | None, area: Area, roofed: bool, walled: bool
+    building: Building, rail: Railway | None, area: Area, roofed: bool, walled: bool
 ) -> Iterator[Finding]:
-    users = area.xyz(area.sample(64))
+    xy = area.sample(64)
+    users = area.xyz(xy[area.holds(xy)] if area.holds(xy).any() else xy)
     lo, hi = building.bounds
     apart = (users.min(axis=0) > hi).any() or (users.max(axis=0) < lo).any()
     if (outside := _outside(building, users, roofed)).any():
@@ -207,6 +236,7 @@ def _area(
             "error" if roofed and apart else "warning",
             f"{_share(outside)} of the user area is outside the building ({extent(building)}). "
             f"{'No user is put there. ' * masked}Check {_AREA_KEYS}.",
+            _place(users[outside]),
         )
     elif walled and area.height > hi[2]:
         yield Finding(
@@ -219,6 +249,7 @@ def _area(
             "error" if blocked.all() else "warning",
             f"{_share(blocked)} of the user area is inside obstacles or on a surface. Check "
             f"{_AREA_KEYS}; if a room is taken for an obstacle, end its mesh's name in '_hollow'.",
+            _place(users[blocked]),
         )
 
 

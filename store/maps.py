@@ -37,8 +37,14 @@ CLUSTER_VARIABLES = {
 VARIABLES = CLUSTER_VARIABLES | {
     "pooled_power": Variable(_LINK, "1", "power of the weak clusters that share one slot"),
 }
+# Version 2 may have these as well, and several rails or a polygon. Without any it is written as 1.
+CROSS_VARIABLES = {
+    "cross_power": Variable(_SLOT, "1", "power from a horizontally polarised antenna, over power"),
+    "cross_real": Variable(_SLOT, "1", "mean real part of that amplitude over the vertical one"),
+    "cross_imag": Variable(_SLOT, "1", "its mean imaginary part"),
+}
 _COORDINATES = {
-    "rail": Variable(("rail",), "m", "distance from the rail's start", "float64"),
+    "rail": Variable(("rail",), "m", "metres along a rail, plus 1000 times its number", "float64"),
     "x": Variable(("x",), "m", "user's x", "float64"),
     "y": Variable(("y",), "m", "user's y", "float64"),
 }
@@ -47,7 +53,11 @@ _DONE = Variable(("tile",), "1", "1 once all variables of a tile are written", "
 
 
 class MapStore(Store):
-    FORMAT, VERSION, VERB = "emmap-map", 1, "build_map"
+    FORMAT, VERSION, VERB = "emmap-map", 2, "build_map"
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return _variables(self.attrs)
 
     @classmethod
     def create(
@@ -63,10 +73,15 @@ class MapStore(Store):
         """An empty map over `grid`'s rail, x and y. `floor` holds named sets of xy segments."""
         shape = (*(len(grid[axis]) for axis in _LINK), slots)
         chunks = (*_tile_shape(shape), slots)
-        group = cls._draft(path, attrs)
+        newer = (
+            attrs.get("cross_polar")
+            or "corners" in attrs.get("rail", ())
+            or "polygon" in attrs.get("area", ())
+        )
+        group = cls._draft(path, {**attrs, "format_version": 2 if newer else 1})
         for axis, variable in _COORDINATES.items():
             add_values(group, axis, variable, grid[axis])
-        for name, variable in VARIABLES.items():
+        for name, variable in _variables(attrs).items():
             rank = len(variable.dimensions)
             add_array(group, name, variable, shape[:rank], chunks[:rank])
         add_values(group, "blocked", _BLOCKED, blocked)
@@ -82,9 +97,13 @@ class MapStore(Store):
         return {i: tile for i, tile in enumerate(_tiles(self._array("power").shape)) if not done[i]}
 
     def write(self, number: int, tile: Tile, values: Mapping[str, np.ndarray]) -> None:
-        for name in VARIABLES:
+        for name in self.variables:
             self._array(name)[tile] = values[name]
         self._array("progress/done")[number] = 1
+
+
+def _variables(attrs: Mapping[str, Any]) -> dict[str, Variable]:
+    return VARIABLES | CROSS_VARIABLES if attrs.get("cross_polar") else VARIABLES
 
 
 def _tile_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:

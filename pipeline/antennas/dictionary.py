@@ -16,6 +16,7 @@ from scipy.constants import speed_of_light
 from pipeline.antennas.couplers import CouplerShape
 from pipeline.antennas.layouts import MAX_PATTERNS, best_layouts
 from pipeline.antennas.sphere import AZIMUTHS, ZENITHS
+from pipeline.antennas.tilt import TiltedShape
 from pipeline.antennas.tr38901 import SectorShape
 from pipeline.io import InputError
 
@@ -75,6 +76,21 @@ class Dictionary:
         """`field` at whole degrees of zenith and azimuth (the paper's M = 360). Read-only."""
         return _tabulate(self)
 
+    @property
+    def tilted(self) -> bool:
+        return any(isinstance(shape, TiltedShape) for shape in self.shapes)
+
+    @property
+    def cross_table(self) -> Complex64[np.ndarray, "181 360 pattern"]:
+        """As `table`, for the horizontal polarisation that a tilt gives."""
+        return _tabulate_cross(self)
+
+    def with_downtilt(self, angle: float) -> "Dictionary":
+        """Each pattern pitched down by `angle` radians, where the first one faces +y."""
+        front = math.pi / 2 - self.headings[0]
+        tilted = tuple(TiltedShape(shape, angle, front) for shape in self.shapes)
+        return replace(self, shapes=tilted) if angle else self
+
     def couplers_mm(self, frequency: float) -> list[Float[np.ndarray, "coupler 2"]]:
         """For each pattern, the couplers' (x, y) offsets in millimetres.
 
@@ -102,7 +118,7 @@ class Dictionary:
             (type(shape).__name__, vars(shape), round(1e7 * heading / math.tau) % 10**7)
             for shape, heading in self._patterns()
         ]
-        return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+        return hashlib.sha256(json.dumps(content, default=_as_json).encode()).hexdigest()[:16]
 
     def _patterns(self) -> "zip[tuple[Shape, float]]":
         return zip(self.shapes, self.headings, strict=True)
@@ -154,6 +170,12 @@ def check_count(patterns: int) -> None:
         )
 
 
+def _as_json(value: object) -> object:
+    if isinstance(value, bytes):
+        return hashlib.sha256(value).hexdigest()
+    return type(value).__name__, vars(value)
+
+
 def _rotation(angle: float) -> Float[np.ndarray, "2 2"]:
     return np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
 
@@ -164,4 +186,13 @@ def _rotation(angle: float) -> Float[np.ndarray, "2 2"]:
 def _tabulate(dictionary: Dictionary) -> Complex64[np.ndarray, "181 360 pattern"]:
     table = dictionary.field(AZIMUTHS, ZENITHS).astype(np.complex64)
     table.flags.writeable = False
+    return table
+
+
+@lru_cache(maxsize=8)
+def _tabulate_cross(dictionary: Dictionary) -> Complex64[np.ndarray, "181 360 pattern"]:
+    table = np.zeros_like(dictionary.table)
+    for u, (shape, heading) in enumerate(dictionary._patterns()):
+        if isinstance(shape, TiltedShape):
+            table[..., u] = shape.cross_field(AZIMUTHS - heading, ZENITHS)
     return table

@@ -1,7 +1,15 @@
 """From paths to rates: clusters, draws, coherent sums, and what a receiver makes of them."""
 
 from pipeline.channel.blockage import Facing, block_clusters, blocked_paths
-from pipeline.channel.clusters import CLUSTER, Clusters, angles, table_index, unit_vectors
+from pipeline.channel.clusters import (
+    CLUSTER,
+    POLARISED,
+    Clusters,
+    angles,
+    table_index,
+    turned_back,
+    unit_vectors,
+)
 from pipeline.channel.coherent import SHIFT_WAVELENGTHS, coherent_channels, sum_paths
 from pipeline.channel.draws import Rays, core_channel, core_paths, draw_planes, split_rays
 from pipeline.channel.grouping import Statistics, cluster_paths, summarise
@@ -12,6 +20,7 @@ from pipeline.channel.service import Service, worth
 __all__ = [
     "CLUSTER",
     "NO_SIGNAL",
+    "POLARISED",
     "SHIFT_WAVELENGTHS",
     "Clusters",
     "Facing",
@@ -36,6 +45,7 @@ __all__ = [
     "sum_rates",
     "summarise",
     "table_index",
+    "turned_back",
     "unit_vectors",
     "whiteners",
     "worth",

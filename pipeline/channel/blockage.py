@@ -1,7 +1,5 @@
 """A user's own body, after 3GPP TR 38.901 §7.6.4.1: one region, behind the device, 30 dB down."""
 
-from dataclasses import replace
-
 import numpy as np
 from jaxtyping import Float
 
@@ -34,4 +32,4 @@ def blocked_paths(paths: Paths, facing: Facing | None) -> Paths:
     if facing is None:
         return paths
     share = passed(paths.user_direction, facing[paths.link % len(facing)])
-    return replace(paths, amplitude=paths.amplitude * np.sqrt(share))
+    return paths.scaled(np.sqrt(share))

@@ -22,7 +22,11 @@ CLUSTER = np.dtype(
     ]
 )
 
-Clusters = Shaped[np.ndarray, "antenna user _slot"]  # of dtype CLUSTER
+# A map for tilted patterns adds what a horizontally polarised antenna would give, over `power`.
+CROSS = ("cross_power", "cross_real", "cross_imag")
+POLARISED = np.dtype(CLUSTER.descr + [(name, "f4") for name in CROSS])
+
+Clusters = Shaped[np.ndarray, "antenna user _slot"]  # of either dtype
 
 
 def unit_vectors(
@@ -38,6 +42,14 @@ def angles(
     """Azimuth in [-π, π] and zenith in [0, π]. The vectors need not have unit length."""
     x, y, z = np.moveaxis(vectors, -1, 0).copy()  # contiguous, so that arctan2 vectorises
     return np.arctan2(y, x), np.arctan2(np.sqrt(x * x + y * y), z)
+
+
+def turned_back(
+    vectors: Float[np.ndarray, "*batch axis"], turn: Float[np.ndarray, "*#batch"]
+) -> Float[np.ndarray, "*batch axis"]:
+    """In a frame that is turned by so many radians from +x towards +y."""
+    (x, y, *z), cos, sin = np.moveaxis(vectors, -1, 0), np.cos(turn), np.sin(turn)
+    return np.stack([cos * x + sin * y, cos * y - sin * x, *z], axis=-1)
 
 
 def phasors(

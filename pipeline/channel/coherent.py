@@ -47,8 +47,10 @@ def sum_paths(
     `lengths` gets a link's rows of `paths` and its user, and gives their metres in each case.
     """
     cases, antennas, users = shape
-    fields = dictionary.table[table_index(paths.direction)]
-    weights = paths.amplitude.astype(np.complex64)[:, None] * fields
+    towards = table_index(paths.direction)
+    weights = paths.amplitude.astype(np.complex64)[:, None] * dictionary.table[towards]
+    if paths.cross is not None and dictionary.tilted:
+        weights += paths.cross.astype(np.complex64)[:, None] * dictionary.cross_table[towards]
     h = np.zeros((cases, antennas, len(dictionary), users), complex)
     order = np.argsort(paths.link, kind="stable")
     links, starts = np.unique(paths.link[order], return_index=True)

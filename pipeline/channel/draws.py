@@ -15,7 +15,7 @@ from jaxtyping import Complex, Float32, Int
 from numba import njit
 
 from pipeline.antennas import Dictionary
-from pipeline.channel.clusters import Clusters, phasors, table_index
+from pipeline.channel.clusters import POLARISED, Clusters, phasors, table_index
 from pipeline.kernels import empty_aligned
 
 _WORTH_SPLITTING = 0.01  # sub-rays with less of their link's power stay with the strongest ray
@@ -45,7 +45,15 @@ class Rays(NamedTuple):
 def split_rays(clusters: Clusters, dictionary: Dictionary, wavelength: float) -> Rays:
     """Rays with their amplitudes under every pattern. A pattern's phase is lost in the ray's."""
     towards = table_index(clusters["direction"])
-    return _split(clusters, towards, _moduli(dictionary), wavelength)
+    rays, cells = _split(clusters, towards, _moduli(dictionary), wavelength)
+    if dictionary.tilted and clusters.dtype == POLARISED:
+        cluster = clusters.ravel()[rays.name // 3, None]
+        row, column = cells[:2].astype(int)
+        own, cross = dictionary.table[row, column], dictionary.cross_table[row, column]
+        both = own.conj() * cross * (cluster["cross_real"] + 1j * cluster["cross_imag"])
+        gain = np.abs(own) ** 2 + np.abs(cross) ** 2 * cluster["cross_power"] + 2 * both.real
+        rays.amplitude[:] = cells[2, :, None] * np.sqrt(np.maximum(gain, 0))
+    return rays
 
 
 def draw_planes(
@@ -98,12 +106,13 @@ def _split(
     towards: tuple[np.ndarray, np.ndarray],
     moduli: np.ndarray,
     wavelength: float,
-) -> Rays:
+) -> tuple[Rays, np.ndarray]:
+    """Also each ray's row and column in the patterns' table, and its amplitude before them."""
     antennas, users, slots = clusters.shape
     first, end = np.empty((antennas, users), np.int64), np.empty((antennas, users), np.int64)
     amplitude = np.empty((3 * clusters.size, moduli.shape[2]), np.float32)
     spread, name = np.empty(len(amplitude), np.float32), np.empty(len(amplitude), np.int64)
-    ray = 0
+    ray, cells = 0, np.empty((3, len(amplitude)), np.float32)
     for link in range(antennas * users):
         n, k = link // users, link % users
         first[n, k], total = ray, 0.0
@@ -128,9 +137,10 @@ def _split(
                     amplitude[ray, u] = size * moduli[row, column, u]
                 spread[ray] = c.length_spread / wavelength if extra else _INCOHERENT * 2
                 name[ray] = 3 * (link * slots + slot) + sub
+                cells[0, ray], cells[1, ray], cells[2, ray] = row, column, size
                 ray += 1
         end[n, k] = ray
-    return Rays(first, end, amplitude[:ray], spread[:ray], name[:ray], len(name))
+    return Rays(first, end, amplitude[:ray], spread[:ray], name[:ray], len(name)), cells[:, :ray]
 
 
 @njit(cache=True, nogil=True, fastmath=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from pipeline.channel.clusters import angles
+from pipeline.channel.clusters import CROSS, angles
 from pipeline.channel.paths import Paths
 from pipeline.settings.stages import ClusterSettings
 
@@ -72,6 +72,9 @@ def summarise(paths: Paths, slot: Int[np.ndarray, " path"], links: int, slots: i
         "path_count": count,
         "peak_share": peak,
     }
+    if paths.cross is not None:
+        ratio = paths.cross / paths.amplitude
+        values |= zip(CROSS, map(mean, (np.abs(ratio) ** 2, ratio.real, ratio.imag)), strict=True)
     order = np.argsort(-total.reshape(links, slots), axis=1, kind="stable")
     return {
         name: np.take_along_axis(

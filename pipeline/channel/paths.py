@@ -1,11 +1,13 @@
 """Propagation paths of many links, as flat arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 from jaxtyping import Complex, Float, Int
+
+from pipeline.channel.clusters import turned_back
 
 Points = Float[np.ndarray, "_point 3"]  # metres, world frame
 
@@ -27,21 +29,35 @@ class Paths:
     rail_distance: Float[np.ndarray, " path"]  # to the first interaction; `length` if direct
     direction: Float[np.ndarray, "path 3"]  # unit vector from the antenna along the path
     user_direction: Float[np.ndarray, "path 3"]  # unit vector from the user along the path
+    # As `amplitude`, from a horizontally polarised antenna. Only tilted patterns need it.
+    cross: Complex[np.ndarray, " path"] | None = None
 
     def __len__(self) -> int:
         return len(self.link)
 
     def __getitem__(self, index: np.ndarray) -> Self:
-        return type(self)(*(getattr(self, f.name)[index] for f in fields(self)))
+        return type(self)(*(column[index] for column in self._columns()))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         vectors = np.empty((0, 3))
         scalars = np.empty(0)
         empty = cls(np.empty(0, int), np.empty(0, complex), scalars, scalars, vectors, vectors)
-        return cls(
-            *(np.concatenate([getattr(p, f.name) for p in (empty, *parts)]) for f in fields(cls))
-        )
+        columns = zip(*(part._columns() for part in parts or [empty]), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def scaled(self, factor: float | Float[np.ndarray, " path"]) -> Self:
+        cross = None if self.cross is None else self.cross * factor
+        return replace(self, amplitude=self.amplitude * factor, cross=cross)
+
+    def turned(self, turn: Float[np.ndarray, " antenna"] | None, users: int) -> Self:
+        """With `direction` as antennas see it that are each turned by so many radians."""
+        if turn is None or not turn.any():
+            return self
+        return replace(self, direction=turned_back(self.direction, turn[self.link // users]))
+
+    def _columns(self) -> list[np.ndarray]:
+        return [column for f in fields(self) if (column := getattr(self, f.name)) is not None]
 
     @property
     def power(self) -> Float[np.ndarray, " path"]:

@@ -9,7 +9,7 @@ from pipeline.commands.running.stage import stage
 from pipeline.commands.update_map import check_drift, update_map
 from pipeline.maps import check_site, dark_shares, gain_errors_db, write_map
 from pipeline.siblings import store
-from pipeline.worlds import ImportedWorld, check_scene_folder, write_scene_folder
+from pipeline.worlds import ImportedWorld, check_scene_folder, save_layout, write_scene_folder
 
 
 def _check(job: Job) -> None:
@@ -20,6 +20,8 @@ def _check(job: Job) -> None:
 
 def _finish(job: Job) -> None:
     write_scene_folder(job.site, job.out / "scene")
+    if job.settings.scene.rails == "auto":
+        save_layout(job.out / "layout.yaml", (job.site.building, job.site.rail, job.site.area))
     update_map(job)
 
 

@@ -6,7 +6,7 @@ import scenes
 from pipeline.commands.running.job import Job
 from pipeline.io import InputError
 from pipeline.report.floor import save_floor_plan
-from pipeline.worlds import load_layout
+from pipeline.worlds import load_layout, save_layout
 from scenes.inventory import in_words, inventory
 
 
@@ -26,6 +26,8 @@ def check_scene(job: Job) -> None:
             diffraction=settings.trace.diffraction,
         )
     save_floor_plan(picture, *layout)
+    if settings.scene.rails == "auto":
+        save_layout(job.out / "layout.yaml", layout)
     for finding in findings:
         print(f"{finding.level.capitalize()}: {finding.message}")
     print(f"{'' if findings else 'Nothing is wrong. '}Floor plan: {picture}")

@@ -10,6 +10,7 @@ VERBS = {
     "label": "solve pattern selection for many users and placements: labels.zarr",
     "train": "fit the surrogate to the labels: surrogate.keras",
     "optimize": "place the antennas, and judge the plan on a fresh trace: plan.json",
+    "dimension": "the fewest antennas of four kinds that give the service: dimension.html",
     "report": "one page that works offline: report.html",
     "estimate": "estimate paths from noisy pilots with SAGE, and report the errors",
     "finetune": "adapt the surrogate to a world that has changed: drift=...",
@@ -25,6 +26,7 @@ common keys:
   scene=deepmimo scene.geometry=FOLDER             paths traced elsewhere
   size=smoke|demo|paper                            grid steps, labels, training length
   scene.rail.start=[x,y,z]  scene.rail.end=[x,y,z]  scene.rail.step=M
+  scene.rails=auto  scene.rails=[[[x,y,z],[x,y,z],...],...]  scene.layout=FILE
   scene.area.x=[lo,hi]  scene.area.y=[lo,hi]  scene.area.height=M  scene.area.step=M
   array.antennas=16  array.min_spacing=0.1  users.count=10  users.file=FILE
   radio.frequency=28e9  radio.tx_power_dbm=10  labels.count=N  seed=0

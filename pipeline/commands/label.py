@@ -4,12 +4,12 @@ from typing import Any
 
 from pipeline.commands.running.job import Job
 from pipeline.commands.running.stage import stage
-from pipeline.placement import Limits
+from pipeline.placement import limits_on
 from pipeline.surrogate import make_labels
 
 
 def _check(job: Job) -> None:
-    Limits.configured(job.site.rail.length, job.settings)
+    limits_on(job.site.rail, job.settings)
 
 
 @stage(needs=["build_map"], check=_check)

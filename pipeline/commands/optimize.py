@@ -5,7 +5,7 @@ from typing import Any
 from pipeline.channel import Service
 from pipeline.commands.running.job import Job
 from pipeline.commands.running.stage import stage
-from pipeline.placement import Limits
+from pipeline.placement import limits_on
 from pipeline.planning import hot_spots, make_plan, read_plan
 from pipeline.siblings import train
 from pipeline.surrogate import require_scope, scope_of
@@ -13,7 +13,7 @@ from pipeline.surrogate import require_scope, scope_of
 
 def check_plan(job: Job) -> None:
     """Refuse a plan that no surrogate trained with these settings could make."""
-    Limits.configured(job.site.rail.length, job.settings)
+    limits_on(job.site.rail, job.settings)
     hot_spots(job.site, job.settings)
     Service.of(job.settings)
     _require_scope(job, scope_of(job.settings, job.dictionary))

@@ -7,7 +7,7 @@ from pipeline.commands.running.job import Job
 from pipeline.commands.running.stage import stage
 from pipeline.commands.update_map import check_drift
 from pipeline.online import draw_tracks, simulate
-from pipeline.placement import Limits
+from pipeline.placement import limits_on
 from pipeline.report.tracking import save_animation, save_rates, tracking_summary
 from pipeline.siblings import train
 
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 def _check(job: Job) -> None:
     check_drift(job)
-    Limits.configured(job.site.rail.length, job.settings)
+    limits_on(job.site.rail, job.settings)
 
 
 @stage(needs=["build_map", "train"], check=_check)

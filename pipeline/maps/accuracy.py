@@ -17,7 +17,7 @@ def gain_errors_db(
 ) -> Float[np.ndarray, " link"]:
     """The map's total gain less the true one, for every pair of some antennas and users."""
     rng, area = np.random.default_rng(0), emmap.area
-    rail_m = rng.uniform(0, site.rail.length, antennas)
+    rail_m = site.rail.at_share(rng.random(antennas))
     low, high = np.transpose([area.x, area.y])
     xy = rng.uniform(low, high, (20 * users, 2))
     xy = xy[emmap.covers(xy)][:users]

@@ -13,7 +13,7 @@ from numba import njit
 
 from pipeline.channel import CLUSTER, Clusters
 from pipeline.maps.stencil import Stencil
-from scenes import Rail
+from scenes import Railway
 
 _EXTRA_SLOTS = 4  # for sources that only some neighbours see
 _f32 = np.float32
@@ -31,18 +31,29 @@ def blend(
     table: Shaped[np.ndarray, "column rail slot"],
     column: Int[np.ndarray, "user 4"],
     stencil: Stencil,
-    rail: Rail,
+    rail: Railway,
     rail_m: Float[np.ndarray, " antenna"],
 ) -> Clusters:
     """The clusters of every link, in no fixed order. `column` locates the stencil in `table`."""
-    out = np.zeros((len(rail_m), len(column), table.shape[2] + _EXTRA_SLOTS), CLUSTER)
-    place, step = rail_m / rail.step, rail.step * rail.direction
-    _blend(_floats(table), column, stencil.weight, stencil.offset, place, step, _floats(out))
+    out = np.zeros((len(rail_m), len(column), table.shape[2] + _EXTRA_SLOTS), table.dtype)
+    between = _between(rail, rail_m)
+    _blend(_floats(table), column, stencil.weight, stencil.offset, *between, _floats(out))
     return out
 
 
+def _between(rail: Railway, rail_m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each antenna two grid points of its rail: their rows, shares, and offsets in metres."""
+    grid = rail.grid
+    below = np.searchsorted(grid, rail.clip(rail_m), "right") - 1
+    rows = np.column_stack([below, np.minimum(below + 1, len(grid) - 1)])
+    # Past a rail's last grid point, only carry.
+    part = (rail_m - grid[below]) / rail.step * np.isclose(np.diff(grid[rows])[:, 0], rail.step)
+    xyz = rail.xyz(np.column_stack([rail_m, grid[rows]]))
+    return rows, np.column_stack([1 - part, part]), xyz[:, :1] - xyz[:, 1:]
+
+
 def _floats(clusters: np.ndarray) -> np.ndarray:
-    return clusters.view(np.float32).reshape(*clusters.shape, _WIDTH)
+    return clusters.view(np.float32).reshape(*clusters.shape, clusters.itemsize // 4)
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -51,24 +62,24 @@ def _blend(
     column: np.ndarray,
     weight: np.ndarray,
     offset: np.ndarray,
-    place: np.ndarray,
-    rail_step: np.ndarray,
+    rows: np.ndarray,
+    shares: np.ndarray,
+    slide: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    antennas, users, room, _ = out.shape
+    antennas, users, room, width = out.shape
     slots = table.shape[2]
-    carried = np.empty((8 * slots, _WIDTH), np.float32)  # by slot, then by neighbour
+    carried = np.empty((8 * slots, width), np.float32)  # by slot, then by neighbour
     per_angle = np.empty(8 * slots, np.float32)
     # Each merged cluster's first member: its length and direction, and who has given to it.
     seeds, owners = np.empty((room, 4), np.float32), np.empty(room, np.int64)
     for link in range(antennas * users):
         n, k = link // users, link % users
-        held = min(max(place[n], 0.0), table.shape[1] - 1)  # past the last grid point, only carry
         for neighbour in range(8):
-            row, corner = int(held) + neighbour // 4, neighbour % 4
-            share = np.float32((1 - abs(held - row)) * weight[k, corner])
-            slide, dx, dy = place[n] - row, offset[k, corner, 0], offset[k, corner, 1]
-            moves = _f32(slide * rail_step[0]), _f32(slide * rail_step[1]), _f32(dx), _f32(dy)
+            side, corner = neighbour // 4, neighbour % 4
+            row, share = rows[n, side], np.float32(shares[n, side] * weight[k, corner])
+            dx, dy = offset[k, corner, 0], offset[k, corner, 1]
+            moves = _f32(slide[n, side, 0]), _f32(slide[n, side, 1]), _f32(dx), _f32(dy)
             reach = _f32(2 * math.sqrt(dx * dx + dy * dy))
             for slot in range(slots):
                 c = 8 * slot + neighbour
@@ -76,6 +87,8 @@ def _blend(
                     carried[c, _POWER] = 0
                     continue
                 for i in range(_WIDTH):
+                    carried[c, i] = table[column[k, corner], row, slot, i]
+                for i in range(_WIDTH, width):  # apart, so that the loop above stays one vector
                     carried[c, i] = table[column[k, corner], row, slot, i]
                 length = _carry(carried, c, moves)
                 carried[c, _POWER] *= share
@@ -104,6 +117,8 @@ def _blend(
             owners[match] |= 1 << c % 8
             total = out[n, k, match, _POWER] + power
             for i in range(_WIDTH):
+                out[n, k, match, i] += power / total * (carried[c, i] - out[n, k, match, i])
+            for i in range(_WIDTH, width):
                 out[n, k, match, i] += power / total * (carried[c, i] - out[n, k, match, i])
             out[n, k, match, _POWER] = total
 

@@ -144,14 +144,14 @@ def _survey(
     log.info(f"Finding how far to trace, in {world.building.traceable.planes:,} planes.")
     users_at_random = np.random.default_rng(0).permutation(users)
     antennas = site.rail.xyz(
-        (np.arange(_PROBE_ANTENNAS) + 0.5) / _PROBE_ANTENNAS * site.rail.length
+        site.rail.at_share((np.arange(_PROBE_ANTENNAS) + 0.5) / _PROBE_ANTENNAS)
     )
     # The most walls lie between the rail's ends and the rim of the area.
     turns = np.exp(1j * np.pi * np.arange(16) / 8)
     rim = users[np.unique((users[:, :2] @ [turns.real, turns.imag]).argmax(axis=0))]
     depth = find_depth(
         world,
-        np.vstack([site.rail.xyz([0, site.rail.length]), antennas]),
+        np.vstack([site.rail.xyz(site.rail.at_share([0, 1])), antennas]),
         np.vstack([users_at_random[: 2 * _PROBE_USERS], rim]),
         workers,
     )
@@ -163,6 +163,7 @@ def _survey(
     )
     seconds = (launch + link * len(users)) / workers.threads + _WRITING
     found = {"model": world.settings, "rays": rays.rays, "convergence": rays, "depth": depth}
+    found |= {"cross_polar": True} if world.cross_polar else {}
     after = _FINISHING + _EXPORTING * len(world.building.triangles)
     return found, site.rail.points * seconds + CHECKED_ANTENNAS * launch / workers.threads + after
 
@@ -187,12 +188,9 @@ def _map_tile(
     site, settings, free = job
     antennas, free = site.rail.xyz(site.rail.grid[tile[0]]), free[tile[1:]]
     users = site.area.xyz(site.area.grid[tile[1:]][free])
-    shape = (len(antennas), *free.shape, settings.slots)
-    values = {
-        name: np.full(shape[: len(variable.dimensions)], np.nan, np.float32)
-        for name, variable in store.MAP_VARIABLES.items()
-    }
+    values: Statistics = {}
     for row, antenna in enumerate(antennas):
         for name, value in site.world.clusters(antenna, users, settings).items():
-            values[name][row, free] = value
+            shape = (len(antennas), *free.shape, *value.shape[1:])
+            values.setdefault(name, np.full(shape, np.nan, np.float32))[row, free] = value
     return values

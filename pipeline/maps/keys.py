@@ -9,18 +9,18 @@ import numpy as np
 
 from pipeline.io import key_of
 from pipeline.settings import Settings
-from pipeline.siblings import store
 from pipeline.worlds import ImportedWorld, Site, TracedWorld
 from scenes import Building
 from scenes.formats.mitsuba_export import properties
 from scenes.formats.ply import ply_bytes
 from scenes.geometry.mesh import weld
 
+_KEY_VERSION = 1  # raising it outdates every stored map
 _RELEASED_DEPTH, _RELEASED_HEIGHT = 5, 1.5  # its defaults
 
 
 def map_key(site: Site, settings: Settings) -> str:
-    return key_of(store.MapStore.VERSION, site.world.key, site.rail, site.area, settings.cluster)
+    return key_of(_KEY_VERSION, site.world.key, site.rail, site.area, settings.cluster)
 
 
 def serves(attrs: Mapping[str, Any], site: Site, settings: Settings) -> bool:
@@ -36,6 +36,8 @@ def _keys(attrs: Mapping[str, Any], site: Site, settings: Settings) -> Iterator[
     if not isinstance(world, TracedWorld) or not isinstance(attrs.get("model"), dict):
         return
     if "depth" not in attrs:
+        if world.cross_polar:
+            return
         depth = world.settings.max_depth
         trace = replace(world.settings, max_depth=_RELEASED_DEPTH if depth is None else depth)
         key = key_of(_released_digest(world.building), world.frequency, trace)

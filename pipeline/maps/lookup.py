@@ -9,15 +9,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 from numpy.typing import ArrayLike
 
-from pipeline.channel import CLUSTER, Clusters, unit_vectors
+from pipeline.channel import CLUSTER, POLARISED, Clusters, turned_back, unit_vectors
 from pipeline.io import InputError
 from pipeline.maps.blend import blend
 from pipeline.maps.stencil import Stencil, find_stencil
 from pipeline.settings.kinds import SPEED_OF_LIGHT
 from pipeline.siblings import store
-from scenes import Area, Rail, inside_footprints
+from scenes import Area, Railway, inside_footprints
+from scenes.layout import make_area, stored_rail
 
-_SLACK = 1e-6  # m of rounding that a position may lie outside
 _LINKS_AT_ONCE = 50_000
 
 
@@ -26,13 +26,13 @@ class EMMap:
     """The paper's EM map: the clusters of paths between any rail position and any user.
 
     Attributes:
-        rail: The `Rail` that was mapped.
+        rail: The `Rail` or the `Rails` that were mapped.
         area: The users' `Area`.
         attrs: What the map was made from, as the formats page lists it.
         free: `[x, y]`: which points of `area.grid` lie outside obstacles.
     """
 
-    rail: Rail
+    rail: Railway
     area: Area
     attrs: dict[str, Any] = field(repr=False)
     walls: Float[np.ndarray, "wall 2 2"] = field(repr=False)
@@ -87,6 +87,13 @@ class EMMap:
             raise InputError(f"The user at ({x:g}, {y:g}) is inside an obstacle. Move that user.")
         return blend(self.table, column, stencil, self.rail, rail_m)
 
+    def seen_from(self, rail_m: ArrayLike, users_xy: ArrayLike) -> Clusters:
+        """`clusters` for patterns that are turned with the first stretch, wherever they stand."""
+        clusters, turn = self.clusters(rail_m, users_xy), self.rail.turn(np.atleast_1d(rail_m))
+        if turn.any():
+            clusters["direction"] = turned_back(clusters["direction"], turn[:, None, None])
+        return clusters
+
     def covers(self, users_xy: Float[np.ndarray, "user 2"]) -> Bool[np.ndarray, " user"]:
         """Whether users are in the area, outside obstacles and in sight of a grid point."""
         covered = self.area.holds(users_xy)
@@ -106,7 +113,8 @@ class EMMap:
 
     def refilled(self, rows: Sequence[Mapping[str, np.ndarray]]) -> "EMMap":
         """The same grid with other clusters: for each rail point, the statistics of `points`."""
-        return replace(self, table=as_records(lambda name: np.stack([r[name] for r in rows], 1)))
+        table = as_records(lambda name: np.stack([r[name] for r in rows], 1), self.table.dtype)
+        return replace(self, table=table)
 
     def _locate(self, xy: np.ndarray) -> tuple[Stencil, np.ndarray, np.ndarray]:
         origin = self.area.x[0], self.area.y[0]
@@ -119,11 +127,11 @@ class EMMap:
         rail_m = np.atleast_1d(np.asarray(rail_m, float))
         if rail_m.ndim != 1:
             raise InputError(f"rail_m has the shape {rail_m.shape}. Give a flat list of distances.")
-        outside = ~((rail_m >= -_SLACK) & (rail_m <= self.rail.length + _SLACK))
-        if outside.any():
+        if not (on := self.rail.holds(rail_m)).all():
+            low, high = self.rail.spans[self.rail.number(rail_m[~on][0])]
             raise InputError(
-                f"The position {rail_m[outside][0]:g} m is outside the map's rail, which runs from "
-                f"0 to {self.rail.length:g} m."
+                f"The position {rail_m[~on][0]:g} m is outside the map's rail, which runs from "
+                f"{low:g} to {high:g} m."
             )
         return rail_m
 
@@ -135,7 +143,7 @@ class EMMap:
             x, y = xy[inside.argmin()]
             raise InputError(
                 f"The user at ({x:g}, {y:g}) is outside the map, which holds x in "
-                f"{list(self.area.x)} and y in {list(self.area.y)} m."
+                f"{list(self.area.x)} and y in {list(self.area.y)} m{self.area.bounded_by}."
             )
         return xy
 
@@ -152,21 +160,28 @@ def open_map(path: str | Path) -> EMMap:
     """
     stored = store.MapStore(path).require_complete()
     attrs, free = stored.attrs, stored.read("blocked") == 0
-    table = as_records(lambda name: stored.read(name)[:, free].swapaxes(0, 1))
+    kind = POLARISED if attrs.get("cross_polar") else CLUSTER
+    table = as_records(lambda name: stored.read(name)[:, free].swapaxes(0, 1), kind)
     floor = stored.read("floor/walls"), stored.read("floor/obstacles")
     return EMMap(
-        Rail(**attrs["rail"]), Area(**attrs["area"]), attrs, *floor, free, _number(free), table
+        stored_rail(attrs["rail"]),
+        make_area(**attrs["area"]),
+        attrs,
+        *floor,
+        free,
+        _number(free),
+        table,
     )
 
 
-def as_records(read: Callable[[str], np.ndarray]) -> np.ndarray:
+def as_records(read: Callable[[str], np.ndarray], kind: np.dtype) -> np.ndarray:
     """Clusters from the variables of `map.zarr`, which `read` gives by name."""
 
     def columns(name: str) -> np.ndarray:
         return np.nan_to_num(read(name))
 
-    table = np.zeros(columns("power").shape, CLUSTER)
-    for name in CLUSTER.names or ():
+    table = np.zeros(columns("power").shape, kind)
+    for name in kind.names or ():
         if name.endswith("direction"):
             end = name.removesuffix("direction")
             table[name] = unit_vectors(columns(f"{end}azimuth"), columns(f"{end}zenith"))

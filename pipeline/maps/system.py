@@ -1,5 +1,6 @@
 """The radio system on a map: what is needed to give any placement a rate."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -18,10 +19,11 @@ from pipeline.channel import (
     split_rays,
     sum_rates,
 )
+from pipeline.io import InputError
 from pipeline.maps.lookup import EMMap
 from pipeline.selection import CandidatePlanes, Selection, mbps_of_planes, select_planes, serve
 from pipeline.settings import Settings
-from scenes import Rail
+from scenes import Railway
 
 Placement = Float[np.ndarray, " antenna"]  # metres along the rail, ascending
 Placements = Float[np.ndarray, "_placement antenna"]
@@ -45,13 +47,21 @@ class System:
 
     Attributes:
         emmap: The `EMMap`.
-        dictionary: The patterns, already turned with the rail.
+        dictionary: The patterns, already turned with the rail, or with its first stretch.
         settings: The `Settings`.
     """
 
     emmap: EMMap
     dictionary: Dictionary
     settings: Settings
+
+    def __post_init__(self) -> None:
+        attrs = self.emmap.attrs
+        if self.dictionary.tilted and attrs["rays"] and not attrs.get("cross_polar"):
+            raise InputError(
+                "Tilted patterns need both polarisations, and this map has one. Build it with "
+                "dictionary.downtilt_deg set."
+            )
 
     @classmethod
     def configured(cls, emmap: EMMap, settings: Settings) -> "System":
@@ -87,8 +97,8 @@ class System:
         return np.concatenate([users_xy[..., :2], facing], axis=-1)
 
     def clusters(self, rail_m: Placement, users: Users) -> Clusters:
-        """The map's, less what the users' bodies block."""
-        clusters = self.emmap.clusters(rail_m, users[:, :2])
+        """The map's, as `dictionary` meets them on each stretch, less what users' bodies block."""
+        clusters = self.emmap.seen_from(rail_m, users[:, :2])
         if (facing := facing_of(users)) is not None:
             block_clusters(clusters, facing)
         return clusters
@@ -139,11 +149,12 @@ def facing_of(users: Users) -> Float[np.ndarray, " user"] | None:
     return users[:, 2] if users.shape[1] > 2 else None
 
 
-def load_dictionary(settings: Settings, rail: Rail) -> Dictionary:
+def load_dictionary(settings: Settings, rail: Railway) -> Dictionary:
     """The configured dictionary, turned with the rail."""
     options = dict(vars(settings.dictionary))
+    downtilt = math.radians(options.pop("downtilt_deg"))
     if options.pop("kind") == "files":
         dictionary = read_dictionary(frequency=settings.radio.frequency, **options)
     else:
         dictionary = make_dictionary(settings.dictionary.kind, settings.dictionary.patterns)
-    return dictionary.rotated(rail.heading)
+    return dictionary.with_downtilt(downtilt).rotated(rail.heading)

@@ -55,7 +55,7 @@ def write_update(source: Path, before: Site, after: Site, path: Path, workers: W
     results = workers.map(_retrace, (after, ClusterSettings(**old.attrs["cluster"])), tasks)
     with progress("update_map", len(tiles), "tiles") as bar:
         for (number, tile), fresh in zip(tiles.items(), results, strict=True):
-            values = {name: old.read(name, tile) for name in store.MAP_VARIABLES}
+            values = {name: old.read(name, tile) for name in old.variables}
             for name, value in values.items():
                 value[:, ~free[tile[1:]]] = np.nan
                 if fresh:
@@ -151,6 +151,4 @@ def _retrace(
         for antenna, wanted in zip(antennas, stale, strict=True)
         if wanted.any()
     ]
-    return {
-        name: np.concatenate([row[name] for row in rows]) for name in store.MAP_VARIABLES if rows
-    }
+    return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]} if rows else {}

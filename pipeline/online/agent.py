@@ -11,13 +11,14 @@ from pipeline.channel import draw_planes
 from pipeline.estimation import sage
 from pipeline.io import InputError
 from pipeline.maps import Placement, System, Users
-from pipeline.online.measured import as_labels, model_inputs, onto_map
-from pipeline.placement import Limits
+from pipeline.online.measured import as_labels, model_inputs
+from pipeline.placement import limits_on
 from pipeline.planning import Problem, all_round
 from pipeline.settings.online import DriftSettings
 from pipeline.settings.seeds import Stream
 from pipeline.siblings import train
 from pipeline.surrogate import require_scope
+from pipeline.users import onto_map
 
 _FEWEST_FRAMES = 8  # that can show drift
 _SIGMAS = 3.0  # standard errors by which their mean gap must differ from zero
@@ -47,7 +48,7 @@ class Agent:
         self.positions: Placement | None = None
         self.predicted: Float[np.ndarray, " frame"] = np.empty(0)
         self.event: str | None = None
-        self._limits = Limits.configured(system.emmap.rail.length, system.settings)
+        self._limits = limits_on(system.emmap.rail, system.settings)
         self._frames: list[tuple[Placement, Users, np.ndarray]] = []
         self._tuner: train.Tuner | None = None
         self._rng = Stream.AGENT.rng(system.settings.seed)

@@ -8,11 +8,11 @@ import numpy as np
 
 from pipeline.io import Column, InputError, Table, read_table
 from pipeline.maps import System
-from pipeline.online.measured import as_labels, onto_map
+from pipeline.online.measured import as_labels
 from pipeline.settings.seeds import Stream
 from pipeline.siblings import store
 from pipeline.surrogate import Labels, target_of, users_of
-from pipeline.users import METRES
+from pipeline.users import METRES, onto_map
 
 FEWEST = 20  # a tenth validates and a tenth tests
 
@@ -53,6 +53,7 @@ def read_labels(path: str | Path, system: System, scope: dict[str, Any]) -> Labe
     emmap, given = system.emmap, users_of(labels)
     users = [onto_map(emmap, xy) for xy in given]
     counts, power = np.array([len(xy) for xy in users]), labels["tx_power_dbm"]
+    on_rail = emmap.rail.clip(labels["positions"])
     astray = [
         np.linalg.norm(a - b, axis=1).max(initial=0) for a, b in zip(users, given, strict=True)
     ]
@@ -60,7 +61,8 @@ def read_labels(path: str | Path, system: System, scope: dict[str, Any]) -> Labe
         ("a user's Mbit/s", labels["rate"], (0, system.service.peak + 1e-3))
         if system.settings.per_user
         else ("a rate in bit/s/Hz", labels["rate"], (0, 50 * antennas)),
-        ("a position in m along the rail", labels["positions"], (0, emmap.rail.length)),
+        ("a position in m along the rail", labels["positions"], (0, emmap.rail.spans[-1, 1])),
+        ("a position's distance in m from its rail", np.abs(labels["positions"] - on_rail), (0, 0)),
         ("the number of users", counts, scope["users.count"]),
         ("the power in dBm", power, scope["radio.tx_power_dbm"]),
         ("a user's distance in m from the free area", np.array(astray), (0, _ASTRAY)),
@@ -70,7 +72,7 @@ def read_labels(path: str | Path, system: System, scope: dict[str, Any]) -> Labe
                 f"{path}, {places[where[0]]}: {what} is {values[*where]:g}, and must be from "
                 f"{low:g} to {high:g} here. Check the unit, or remove that label."
             )
-    placements = np.sort(labels["positions"], axis=1).clip(0, emmap.rail.length)
+    placements = np.sort(on_rail, axis=1)
     if "facing" not in labels:
         rng = Stream.FACING.rng(system.settings.seed)
         users = [system.faced(xy, rng) for xy in users]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.maps import EMMap, Placement, System, Users
+from pipeline.maps import Placement, System, Users
 from pipeline.placement import CoreChannels
 from pipeline.siblings import train
 from pipeline.surrogate import Labels, pooled_inputs, users_of
@@ -28,11 +28,3 @@ def model_inputs(system: System, labels: Labels) -> "train.Inputs":
         return pooled_inputs(system, labels)[0]
     pairs = zip(labels["positions"], users_of(labels), strict=True)
     return CoreChannels.look_up(system, list(pairs))
-
-
-def onto_map(emmap: EMMap, users_xy: Users) -> Users:
-    """An error may put a user outside the area or in an obstacle: take the nearest free place."""
-    xy = np.clip(users_xy[:, :2], *np.transpose([emmap.area.x, emmap.area.y]))
-    lost, points = ~emmap.covers(xy), emmap.area.grid[emmap.column >= 0]
-    xy[lost] = points[np.linalg.norm(xy[lost, None] - points, axis=-1).argmin(axis=1)]
-    return np.hstack([xy, users_xy[:, 2:]])

@@ -11,7 +11,7 @@ from pipeline.io import progress
 from pipeline.maps import System, Users
 from pipeline.online.tracking import achieved_rate
 from pipeline.online.truth import Truth
-from pipeline.placement import Limits
+from pipeline.placement import limits_on
 from pipeline.planning import interval
 from pipeline.selection import Candidates, select_patterns, select_planes
 from pipeline.settings.seeds import Stream
@@ -79,7 +79,7 @@ def _truths(
     site: Site, system: System, users: Users | None, rng: np.random.Generator
 ) -> Iterator[Truth]:
     """One for each trial. Several share a launch of rays, which is most of a trace's cost."""
-    settings, limits = system.settings, Limits.configured(site.rail.length, system.settings)
+    settings, limits = system.settings, limits_on(site.rail, system.settings)
     placement = limits.even() if limits.current is None else np.sort(limits.current)
     count = settings.users.count if users is None else len(users)
     for done in range(0, settings.estimate.trials, _SETS_AT_ONCE):

@@ -17,14 +17,16 @@ from pipeline.siblings import train
 from pipeline.surrogate import require_scope
 from pipeline.users import Tracks, tracks_for
 from pipeline.worlds import Site, drifted
+from scenes import Rails, Railway
 
-FORMAT, VERSION = "emmap-track", 1
+FORMAT, VERSION = "emmap-track", 2  # adds several rails. A run on one is written as 1
 
 
 @dataclass(frozen=True)
 class Series:
     settings: Settings
     runs: list[Run]
+    rail: Railway
 
     @property
     def change(self) -> int | None:
@@ -72,12 +74,14 @@ class Series:
             | {"user_mbps": {method: _listed(mbps) for method, mbps in run.user_mbps.items()}}
             for run in self.runs
         ]
+        several = isinstance(self.rail, Rails)
         content = {
             "format": FORMAT,
-            "format_version": VERSION,
+            "format_version": VERSION if several else 1,
             "time_s": frame_times(self.settings.track),
             "change_frame": self.change,
             "runs": runs,
+            "rails": self.rail.corners,
             "config": self.settings,
             "versions": versions(),
         }
@@ -114,7 +118,7 @@ def simulate(
                 bar.update()
             simulation.rivals()
             runs.append(simulation.run)
-    return Series(settings, runs)
+    return Series(settings, runs, site.rail)
 
 
 def _listed(values: np.ndarray) -> list[Any]:

@@ -10,7 +10,7 @@ from pipeline.io import InputError, progress
 from pipeline.io.workers import Workers
 from pipeline.maps import System, Users
 from pipeline.online.measured import as_labels
-from pipeline.placement import Limits
+from pipeline.placement import limits_on
 from pipeline.settings.seeds import Stream
 from pipeline.settings.stages import ClusterSettings
 from pipeline.surrogate import Labels, UserSet, draw_placement, label, target_of, users_of
@@ -39,8 +39,9 @@ class Survey:
             raise InputError("The change leaves no room for users. Widen scene.area.")
         keep = np.isin(np.arange(free.size), chosen).reshape(free.shape)
         stride = -(-emmap.rail.points // _RAIL_POINTS) if after.building else 1
-        rail, part = replace(emmap.rail, step=stride * emmap.rail.step), emmap.part(keep)
-        stale = replace(part, rail=rail, table=part.table[:, ::stride].copy())
+        rail, part = replace(emmap.rail, step=stride * emmap.rail.step), emmap.part(keep)  # type: ignore[type-var]
+        kept = np.searchsorted(emmap.rail.grid, rail.grid - 1e-6)
+        stale = replace(part, rail=rail, table=np.ascontiguousarray(part.table[:, kept]))
 
         rays = rays_for_rates(emmap.attrs)
         if rays is not None:  # no more than the map's, so that only the change differs
@@ -58,7 +59,7 @@ class Survey:
     def samples(self, counts: tuple[int, int], scope: dict[str, Any]) -> Labels:
         """So many to learn from, then so many to test on, whose users stand at other points."""
         emmap, settings = self.stale.emmap, self.stale.settings
-        limits = Limits.unrestricted(emmap.rail.length, settings)
+        limits = limits_on(emmap.rail, settings, restricted=False)
         rng = Stream.SURVEY.rng(settings.seed, 1)
         pools = np.split(self.points, [3 * len(self.points) // 4])
         (fewest, most), (low, high) = scope["users.count"], scope["radio.tx_power_dbm"]

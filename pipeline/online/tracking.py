@@ -11,7 +11,7 @@ from pipeline.estimation import Pilots, receive
 from pipeline.maps import Placement, System, Users
 from pipeline.online.agent import Agent
 from pipeline.online.truth import Truth
-from pipeline.placement import Limits, half_wave_offsets
+from pipeline.placement import half_wave_offsets, limits_on
 from pipeline.selection import Candidates
 from pipeline.settings.online import TrackSettings
 from pipeline.siblings import train
@@ -109,7 +109,7 @@ class Simulation:
             self._record("patterns_only", frame, channels, self.agent.frame(pilots))
             self._record("frozen", frame, channels, self.run.patterns[first])
             self._record("fixed_array", frame, fixed, single)
-        even = Limits.configured(system.emmap.rail.length, system.settings).even()
+        even = limits_on(system.emmap.rail, system.settings).even()
         for frame, pilots, channels, _ in self._world(self._busy, even):
             self._record("even_spread", frame, channels, self.agent.frame(pilots))
 
@@ -131,7 +131,7 @@ class Simulation:
     ) -> Iterator[tuple[int, Pilots, Candidates, Candidates]]:
         """Each frame with its pilots and true channels, and those of the fixed array if asked."""
         system, rng, count = self._system, self._rng, len(positions)
-        rail_m = np.append(positions, [system.emmap.rail.length / 2] * fixed_array)
+        rail_m = np.append(positions, [system.emmap.rail.middle] * fixed_array)
         offsets = half_wave_offsets(count, system.emmap.wavelength)
         changed = frames >= change_frame(system.settings.track)
         for site, some in zip(self._sites, (frames[~changed], frames[changed]), strict=True):

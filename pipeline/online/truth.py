@@ -38,7 +38,7 @@ class Truth:
             paths = world.paths(*ends, min(rays, max_rays or rays))
         else:
             paths = world.paths(*ends, rng)
-        paths = blocked_paths(paths, facing_of(users))
+        paths = blocked_paths(paths, facing_of(users)).turned(site.rail.turn(rail_m), len(users))
         return cls(system, paths[np.lexsort((paths.length, paths.link))], len(rail_m), len(users))
 
     def around(self, antenna: int, offsets: Placement) -> "Truth":

@@ -10,8 +10,9 @@ from pipeline.placement.climb import (
 )
 from pipeline.placement.constraints import Limits, half_wave_offsets
 from pipeline.placement.core_channels import CoreChannels
-from pipeline.placement.formula import formula_rates
+from pipeline.placement.formula import at_rate, formula_rates, settle
 from pipeline.placement.nested import nested_steps
+from pipeline.placement.network import limits_on
 from pipeline.placement.objectives import (
     FormulaObjective,
     Objective,
@@ -20,7 +21,12 @@ from pipeline.placement.objectives import (
     objective_on,
 )
 from pipeline.placement.rail_table import Links, RailTable, chosen, link_features
-from pipeline.placement.service_formula import fit_weights, formula_mbps, service_patterns
+from pipeline.placement.service_formula import (
+    fit_weights,
+    formula_mbps,
+    service_patterns,
+    worth_table,
+)
 from pipeline.placement.sweeps import sweep
 
 __all__ = [
@@ -34,12 +40,14 @@ __all__ = [
     "RailTable",
     "ServiceObjective",
     "ascend",
+    "at_rate",
     "chosen",
     "first_placements",
     "fit_weights",
     "formula_mbps",
     "formula_rates",
     "half_wave_offsets",
+    "limits_on",
     "link_features",
     "nested_steps",
     "objective_on",
@@ -47,5 +55,7 @@ __all__ = [
     "search",
     "search_steps",
     "service_patterns",
+    "settle",
     "sweep",
+    "worth_table",
 ]

@@ -13,7 +13,7 @@ from pipeline.io import InputError
 from pipeline.maps import Placement, Placements
 from pipeline.settings import Settings
 
-_SLACK = 1e-9  # m of rounding
+SLACK = 1e-9  # m of rounding
 
 
 def half_wave_offsets(antennas: int, wavelength: float) -> Placement:
@@ -32,30 +32,23 @@ class Limits:
     current: tuple[float, ...] | None = None  # antennas cannot pass each other
     max_travel: float | None = None
 
+    _NO_ROOM = (
+        "No placement keeps the spacing within place.keep_out and place.max_travel. Free more of "
+        "the rail, allow more travel, or use fewer antennas."
+    )
+
     @classmethod
     def configured(cls, length: float, settings: Settings) -> "Limits":
+        """For one straight rail; `limits_on` takes any."""
         array, place = settings.array, settings.place
-        return cls(
-            length,
-            array.antennas,
-            array.min_spacing,
-            place.keep_out,
-            place.current,
-            place.max_travel,
-        )
+        basis = length, array.antennas, array.min_spacing
+        return cls(*basis, place.keep_out, place.current, place.max_travel)
 
     @classmethod
     def unrestricted(cls, length: float, settings: Settings) -> "Limits":
-        """The rail's ends and the spacing alone, which is all that labels may depend on."""
         return cls(length, settings.array.antennas, settings.array.min_spacing)
 
     def __post_init__(self) -> None:
-        if (self.antennas - 1) * self.spacing > self.length + _SLACK:
-            raise InputError(
-                f"{self.antennas} antennas {self.spacing:g} m apart do not fit on the "
-                f"{self.length:g} m rail. Lower array.antennas to "
-                f"{int(self.length / self.spacing + _SLACK) + 1}, or lower array.min_spacing."
-            )
         if self.max_travel is not None and self.current is None:
             raise InputError("place.max_travel needs place.current=[...], where the antennas are.")
         if self.current is not None and len(self.current) != self.antennas:
@@ -63,11 +56,17 @@ class Limits:
                 f"place.current lists {len(self.current)} positions, but array.antennas is "
                 f"{self.antennas}. Give one for each antenna."
             )
-        if (self.earliest > self.latest + _SLACK).any():
+        self._check_room()
+
+    def _check_room(self) -> None:
+        if (self.antennas - 1) * self.spacing > self.length + SLACK:
             raise InputError(
-                "No placement keeps the spacing within place.keep_out and place.max_travel. Free "
-                "more of the rail, allow more travel, or use fewer antennas."
+                f"{self.antennas} antennas {self.spacing:g} m apart do not fit on the "
+                f"{self.length:g} m rail. Lower array.antennas to "
+                f"{int(self.length / self.spacing + SLACK) + 1}, or lower array.min_spacing."
             )
+        if (self.earliest > self.latest + SLACK).any():
+            raise InputError(self._NO_ROOM)
 
     @cached_property
     def reach(self) -> Float[np.ndarray, "2 antenna"]:
@@ -92,12 +91,12 @@ class Limits:
     def open_at(self, rail_m: Float[np.ndarray, "*batch"]) -> Bool[np.ndarray, "*batch"]:
         allowed = np.ones(np.shape(rail_m), bool)
         for low, high in self.keep_out:
-            allowed &= (rail_m <= low + _SLACK) | (rail_m >= high - _SLACK)
+            allowed &= (rail_m <= low + SLACK) | (rail_m >= high - SLACK)
         return allowed
 
     def feasible(self, placement: Placement) -> bool:
-        within = (self.reach[0] - _SLACK <= placement) & (placement <= self.reach[1] + _SLACK)
-        spaced = np.diff(placement) >= self.spacing - _SLACK
+        within = (self.reach[0] - SLACK <= placement) & (placement <= self.reach[1] + SLACK)
+        spaced = np.diff(placement) >= self.spacing - SLACK
         return bool(within.all() and spaced.all() and self.open_at(placement).all())
 
     def project(self, placements: Placements | Sequence[ArrayLike]) -> Placements:
@@ -134,10 +133,16 @@ class Limits:
         first = 0 if self.antennas > 1 else self.length / 2
         return self.project(np.linspace(first, self.length, self.antennas)[None])[0]
 
+    def steepest_vertex(self, placement: Placement, gradient: Placement) -> Placement:
+        """A vertex of the set packs its first antennas at one end, the rest at the other."""
+        at_start = np.tri(self.antennas + 1, self.antennas, -1, bool)
+        vertices = np.where(at_start, self.earliest, self.latest)
+        return vertices[np.argmax(vertices @ gradient)]
+
     def _leave(self, rail_m: np.ndarray, direction: int) -> np.ndarray:
         """The nearest open positions in one direction."""
         for low, high in sorted(self.keep_out, key=lambda s: s[0] if direction > 0 else -s[1]):
-            inside = (low + _SLACK < rail_m) & (rail_m < high - _SLACK)
+            inside = (low + SLACK < rail_m) & (rail_m < high - SLACK)
             rail_m = np.where(inside, high if direction > 0 else low, rail_m)
         return rail_m
 

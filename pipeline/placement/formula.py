@@ -139,11 +139,11 @@ def relocate(
     antennas = placements.shape[1]
     g, t, s = np.empty((sets, antennas, users)), np.empty((sets, antennas)), np.ones((sets, users))
     without, best = np.empty((sets, users), np.float32), np.empty((rows, sets), np.int64)
-    wanted = np.empty_like(without)
+    wanted, halfway = np.empty_like(without), (rail_m[1:] + rail_m[:-1]) / 2
     for p in range(len(placements)):
         for i in range(sets):
             for n in range(antennas):
-                row = min(int(placements[p, n] / rail_m[1] + 0.5), rows - 1)
+                row = np.searchsorted(halfway, placements[p, n], "right")
                 for k in range(users):
                     g[i, n, k] = snr[i, row, patterns[i, p, n], k]
         for move in range(movers.shape[1]):

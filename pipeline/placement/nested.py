@@ -28,7 +28,9 @@ def nested_steps(
     placement, (rate, patterns) = start, inner.solve(start)
     stride = limits.length  # the farthest that any antenna moves, carried from step to step
     for _ in range(steps):
-        direction = _best_vertex(inner.gradient(placement, patterns), limits) - placement
+        direction = (
+            limits.steepest_vertex(placement, inner.gradient(placement, patterns)) - placement
+        )
         farthest = np.abs(direction).max()
         stride = min(2 * stride, farthest)
         while stride >= _SHORTEST_STEP:
@@ -63,7 +65,7 @@ class _InnerLoop:
 
     def gradient(self, placement: Placement, patterns: np.ndarray) -> Placement:
         """Central differences under the chosen patterns, one antenna at a time."""
-        ends = np.clip([placement - _PROBE, placement + _PROBE], 0, self.system.emmap.rail.length)
+        ends = self.system.emmap.rail.clip(np.array([placement - _PROBE, placement + _PROBE]))
         rates = np.zeros_like(ends)
         for users, chosen in zip(self.user_sets, patterns, strict=True):
             here, *probes = (self._channels(p, users, chosen) for p in (placement, *ends))
@@ -71,7 +73,7 @@ class _InnerLoop:
                 h = here.copy()
                 h[:, n] = probes[side][:, n]
                 rates[side, n] += self._value(h)
-        return (rates[1] - rates[0]) / (ends[1] - ends[0])
+        return (rates[1] - rates[0]) / np.maximum(ends[1] - ends[0], 1e-9)  # a mount has none
 
     def _channels(
         self, placement: Placement, users: np.ndarray, patterns: np.ndarray
@@ -90,10 +92,3 @@ class _InnerLoop:
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
-
-
-def _best_vertex(gradient: Placement, limits: Limits) -> Placement:
-    """A vertex of the feasible set packs its first antennas at one end, the rest at the other."""
-    at_start = np.tri(limits.antennas + 1, limits.antennas, -1, bool)
-    vertices = np.where(at_start, limits.earliest, limits.latest)
-    return vertices[np.argmax(vertices @ gradient)]

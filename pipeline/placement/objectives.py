@@ -79,9 +79,12 @@ class PaperObjective:
     def gradients(self, placements: Placements) -> tuple[Rates, Placements]:
         # An antenna moves only its own inputs, so one small shift of all gives every derivative.
         small = self.system.emmap.wavelength / 100
-        step = np.where(placements + small > self.system.emmap.rail.length, -small, small)
+        rail = self.system.emmap.rail
+        step = np.where(rail.holds(placements + small), small, -small)
         rows = np.arange(len(placements) * len(self.user_sets))
-        inputs, shifted = (self._channels(p)[rows] for p in (placements, placements + step))
+        inputs, shifted = (
+            self._channels(p)[rows] for p in (placements, rail.clip(placements + step))
+        )
         rates, by_input = self.surrogate.gradient(inputs)
         change = (by_input * (shifted - inputs)).reshape(
             len(placements), len(self.user_sets), step.shape[1], -1

@@ -42,7 +42,8 @@ class RailTable:
     def look_up(cls, system: System, user_sets: UserSets, snr: float) -> "RailTable":
         rail = system.emmap.rail
         step = rail.step / np.ceil(rail.step / _COARSEST - 1e-9)
-        rail_m = np.append(np.arange(0, rail.length - 1e-6, step), rail.length)
+        rail_m = rail.sampled(step)
+        rail_m = rail_m if len(rail_m) > 1 else rail_m + np.array([0, 1e-7])  # a lone mount
         sets = [link_features(system, rail_m, users, snr) for users in user_sets]
         return cls(rail_m, Links(*map(np.stack, zip(*sets, strict=True))))
 

@@ -62,19 +62,20 @@ def service_patterns(
 ) -> Int[np.ndarray, "set placement antenna"]:
     """One round of exchanges for the objective, from `formula_rates`' arguments and patterns."""
     patterns = patterns.copy()
-    _exchange(snr, row, part, patterns, _worth_table(service))
+    _exchange(snr, row, part, patterns, worth_table(service))
     return patterns
 
 
 def need_table(service: Service) -> Float[np.ndarray, " step"]:
     """How much a user at each rate, in steps of `BITS`, would gain from 3 bit/s/Hz more."""
-    table, ahead = _worth_table(service), round(3 / BITS)
+    table, ahead = worth_table(service), round(3 / BITS)
     gain = np.append(table[ahead:], [table[-1]] * ahead) - table
     return gain / gain.max()
 
 
 @lru_cache(maxsize=8)
-def _worth_table(service: Service) -> np.ndarray:
+def worth_table(service: Service) -> Float[np.ndarray, " step"]:
+    """A user's part in the objective, by its rate without fading in steps of `BITS`."""
     rates = np.arange(0, service.highest + 5, BITS)
     return worth(service, _capped(rates + _SHIFT, np.array(_SPREAD), service))
 

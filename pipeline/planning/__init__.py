@@ -1,6 +1,13 @@
 """The plan: its baselines and others' methods, the judge of them all, and its exports."""
 
-from pipeline.planning.audience import all_round, hot_spots, sets_of_known, user_sets
+from pipeline.planning.audience import (
+    all_round,
+    crowd_sets,
+    hot_spots,
+    known_users,
+    sets_of_known,
+    user_sets,
+)
 from pipeline.planning.baselines import (
     BASELINES,
     SIMPLE,
@@ -18,6 +25,7 @@ from pipeline.planning.methods import maximizing, placed_by, with_dictionary, wi
 from pipeline.planning.plan_file import Plan, read_plan
 from pipeline.planning.planner import make_plan, plan_key
 from pipeline.planning.problem import Problem
+from pipeline.planning.record import as_plan
 
 __all__ = [
     "BASELINES",
@@ -28,6 +36,8 @@ __all__ = [
     "Problem",
     "Verdict",
     "all_round",
+    "as_plan",
+    "crowd_sets",
     "draw_channels",
     "draw_plan_channels",
     "even_spread",
@@ -35,6 +45,7 @@ __all__ = [
     "half_width",
     "hot_spots",
     "interval",
+    "known_users",
     "make_plan",
     "maximizing",
     "placed_by",

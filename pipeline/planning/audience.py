@@ -1,12 +1,14 @@
 """For whom a plan is made, and on whom it is judged."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pipeline.io import InputError
 from pipeline.maps import System, Users, UserSets
 from pipeline.settings import Settings
+from pipeline.settings.kinds import MOST_USERS
 from pipeline.settings.seeds import Stream
-from pipeline.users import draw_users
+from pipeline.users import draw_users, read_user_positions, some_of
 from pipeline.worlds import Site
 
 _FACINGS = 8  # that the placement averages over, for known users
@@ -30,14 +32,35 @@ def hot_spots(site: Site, settings: Settings) -> tuple[tuple[float, float, float
     return spots
 
 
+def known_users(site: Site, system: System, given: ArrayLike | None) -> Users | None:
+    """Those that are given, or else those of `users.file`."""
+    if given is None and (file := system.settings.users.file) is not None:
+        return read_user_positions(file, site.area, system.emmap.covers)
+    return None if given is None else np.asarray(given, float)
+
+
+def is_crowd(site: Site, settings: Settings, users: Users | None) -> bool:
+    """More known users than can be served at once are one, too."""
+    return hot_spots(site, settings) is not None if users is None else len(users) > MOST_USERS
+
+
+def crowd_sets(
+    site: Site, system: System, users: Users | None, sets: int, rng: np.random.Generator
+) -> UserSets:
+    """Drawn from the known users if there are any, else around the hot spots or uniformly."""
+    count = system.settings.users.count
+    if users is not None:
+        return np.array([some_of(users, count, rng) for _ in range(sets)])
+    spots = hot_spots(site, system.settings) or ()
+    return np.array([draw_users(system.emmap, count, rng, spots) for _ in range(sets)])
+
+
 def user_sets(site: Site, system: System, users: Users | None) -> tuple[np.ndarray, np.ndarray]:
     """Those to plan for and those to judge on. For a crowd they are different draws."""
     settings = system.settings
-    if users is None and (spots := hot_spots(site, settings)) is not None:
-        rng, count = Stream.CROWD.rng(settings.seed, settings.users.seed), settings.users.count
-        sets = np.array(
-            [draw_users(system.emmap, count, rng, spots) for _ in range(2 * settings.users.sets)]
-        )
+    if is_crowd(site, settings, users):
+        rng = Stream.CROWD.rng(settings.seed, settings.users.seed)
+        sets = crowd_sets(site, system, users, 2 * settings.users.sets, rng)
         sets = system.faced(sets, Stream.FACING.rng(settings.seed, settings.users.seed))
         return sets[::2], sets[1::2]
     if users is None:

@@ -23,9 +23,9 @@ _SCREENING = 0.2  # share of a full search that tells which fixed pattern is bes
 
 def fixed_array(problem: Problem, judge: Judge) -> Verdict:
     """Mid-rail, half a wavelength apart, all with the one best pattern."""
-    limits = problem.limits
-    offsets = half_wave_offsets(limits.antennas, problem.system.emmap.wavelength)
-    return judge.with_pattern(limits.length / 2 + offsets)
+    emmap = problem.system.emmap
+    offsets = half_wave_offsets(problem.limits.antennas, emmap.wavelength)
+    return judge.with_pattern(emmap.rail.middle + offsets)
 
 
 def even_spread(problem: Problem, judge: Judge) -> Verdict:

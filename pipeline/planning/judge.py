@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Complex, Float, Int
 
 from pipeline.antennas import Dictionary
-from pipeline.channel import draw_planes, mmse_rates, sum_rates
+from pipeline.channel import draw_planes, mean_rate_planes, mmse_rates, sum_rates
 from pipeline.maps import Outcome, Placement, System, UserSets, facing_of
 from pipeline.selection import mbps_of_planes
 from pipeline.settings.seeds import Stream
@@ -27,6 +27,7 @@ class Verdict(NamedTuple):
     user_rates: Float[np.ndarray, "set user"]  # under a linear MMSE receiver
     user_mbps: Float[np.ndarray, "set user"]
     map_mbps: Float[np.ndarray, "set user"]  # the same patterns on the map
+    map_rates: Float[np.ndarray, " set"]
 
     @property
     def rate(self) -> float:
@@ -40,6 +41,7 @@ class Judge:
     site: Site
     system: System
     user_sets: UserSets
+    least_draws: int = 16  # for each user set
 
     @property
     def rays(self) -> int | None:
@@ -48,7 +50,7 @@ class Judge:
     @property
     def draws(self) -> int:
         """For each user set."""
-        return max(16, DRAWS // len(self.user_sets))
+        return max(self.least_draws, DRAWS // len(self.user_sets))
 
     def of(self, system: System) -> "Judge":
         """For another dictionary, on the same trace."""
@@ -76,7 +78,7 @@ class Judge:
     def selected(self, placement: Placement) -> Verdict:
         """Patterns are chosen on the map, as they would be in use, and judged on the trace."""
         patterns = np.array([outcome.patterns for outcome in self.on_map(placement)])
-        return self._verdict(placement, self.channels(placement, self.system.dictionary), patterns)
+        return self.verdict(placement, self.channels(placement, self.system.dictionary), patterns)
 
     def with_pattern(self, placement: Placement, pattern: int | None = None) -> Verdict:
         """All antennas use one pattern: the given one, or the best for each user set."""
@@ -85,7 +87,7 @@ class Judge:
             self.system.values(np.moveaxis(h, 3, 1)).argmax(axis=1) if pattern is None else pattern
         )
         patterns = np.broadcast_to(np.reshape(best, (-1, 1)), (len(h), len(placement)))
-        return self._verdict(placement, h, patterns)
+        return self.verdict(placement, h, patterns)
 
     def channels(
         self, placement: Placement, dictionary: Dictionary
@@ -94,21 +96,24 @@ class Judge:
         site, (sets, users, columns) = self.traced_site, self.user_sets.shape
         everyone, seed = self.user_sets.reshape(-1, columns), self.system.settings.seed
         ends = site.rail.xyz(placement), site.area.xyz(everyone[:, :2])
-        h = site.world.channels(*ends, dictionary, self.draws, seed, facing_of(everyone))
+        poses = facing_of(everyone), site.rail.turn(placement)
+        h = site.world.channels(*ends, dictionary, self.draws, seed, *poses)
         return self.system.snr() ** 0.5 * np.moveaxis(h.reshape(*h.shape[:3], sets, users), 3, 0)
 
     @cached_property
     def traced_site(self) -> Site:
         return self.site.as_mapped(self.system.emmap.attrs, self.rays)
 
-    def _verdict(self, placement: Placement, channels: np.ndarray, patterns: np.ndarray) -> Verdict:
+    def verdict(self, placement: Placement, channels: np.ndarray, patterns: np.ndarray) -> Verdict:
+        """From the placement's `channels`, and each set's patterns."""
         system, rng = self.system, Stream.SERVICE.rng(self.system.settings.seed)
         h = np.take_along_axis(channels, patterns[:, None, :, None, None], axis=3)[:, :, :, 0]
-        each, on_map = mmse_rates(h), []
+        each, on_map, map_rates = mmse_rates(h), [], []
         for users, chosen in zip(self.user_sets, patterns, strict=True):
-            rays = system.rays(system.clusters(placement, users))
+            rays = system.rays(system.clusters(system.emmap.rail.clip(placement), users))
             planes = draw_planes(rays, DRAWS, rng, scale=system.snr() ** 0.5, patterns=chosen)
             on_map.append(mbps_of_planes(planes, system.service))
+            map_rates.append(mean_rate_planes(planes[:, :, 0]))
         mbps = system.service.mbps(each).mean(axis=1)
         return Verdict(
             placement,
@@ -117,4 +122,5 @@ class Judge:
             each.mean(axis=1),
             mbps,
             np.array(on_map),
+            np.array(map_rates),
         )

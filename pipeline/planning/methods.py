@@ -113,7 +113,7 @@ def _checked(given: ArrayLike, problem: Problem) -> Placement:
     if positions.shape != (limits.antennas,) or not limits.feasible(np.sort(positions)):
         raise InputError(
             f"A method puts the antennas at {positions.round(3).tolist()} m. Give "
-            f"{limits.antennas} positions from 0 to {limits.length:g} m, {limits.spacing:g} m or "
+            f"{limits.antennas} positions on {problem.system.emmap.rail}, {limits.spacing:g} m or "
             "more apart and within `place`'s limits: `problem.limits.project([positions])[0]` "
             "finds the nearest such."
         )

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from pipeline.io import InputError, plain, write_json, write_text
+from scenes import Rail, Rails, Railway
 
-VERSION = 1
+VERSION = 2  # adds several rails, a polygon and tilt. A plan without them is written as 1
 _MOST_BYTES = 10_000_000
 
 
@@ -38,11 +40,21 @@ class Plan:
     versions: dict[str, str]
     key: str
     format: Literal["emmap-plan"] = "emmap-plan"
-    format_version: int = VERSION
+    format_version: int = 1
     # Plans of release 0.1 lack these.
     user_mbps: list[float] | None = None
     service: dict[str, dict[str, float]] | None = None  # for "plan" and each baseline
     service_detail: dict[str, Any] | None = None
+
+    @property
+    def rail(self) -> Railway:
+        """The `Rail` or the `Rails` that `positions_m` refer to."""
+        scene = self.config["scene"]
+        return (
+            Rails(scene["rails"], scene["rail"]["step"])
+            if scene.get("rails")
+            else Rail(**scene["rail"])
+        )
 
     @property
     def snr(self) -> float:
@@ -66,13 +78,24 @@ class Plan:
         couplers = range(1, 1 + max(map(len, self.couplers_xy_mm)))
         header = ["antenna", "position_m", "x_m", "y_m", "z_m", "pattern"]
         header += [f"coupler{i}_{axis}_mm" for i in couplers for axis in "xy"]
+        rail = self.rail
+        number = rail.number(self.positions_m)
+        own = np.column_stack(
+            [
+                number,
+                self.positions_m - rail.spans[number, 0],
+                np.degrees(rail.heading + rail.turn(self.positions_m)),
+            ]
+        )
+        more = ["rail", "along_rail_m", "heading_deg"] * isinstance(rail, Rails)
         text = io.StringIO()
         table = csv.writer(text)
-        table.writerow(header)
+        table.writerow(header + more)
         for n, offsets in enumerate(self.couplers_xy_mm):
             row = [n, self.positions_m[n], *self.antennas_xyz[n], self.patterns[n]]
             row += [value for offset in offsets for value in offset]
-            table.writerow([round(value, 4) for value in row] + [""] * (len(header) - len(row)))
+            cells = [round(value, 4) for value in row] + [""] * (len(header) - len(row))
+            table.writerow(cells + [f"{value:.7g}" for value in own[n, : len(more)].round(4)])
         write_text(Path(path), text.getvalue())
 
 

@@ -17,6 +17,7 @@ from pipeline.placement import (
     RailTable,
     ascend,
     first_placements,
+    limits_on,
     objective_on,
     search,
     search_steps,
@@ -45,7 +46,7 @@ class Problem:
 
     @classmethod
     def configured(cls, system: System, user_sets: UserSets) -> "Problem":
-        return cls(system, user_sets, Limits.configured(system.emmap.rail.length, system.settings))
+        return cls(system, user_sets, limits_on(system.emmap.rail, system.settings))
 
     @cached_property
     def table(self) -> RailTable:

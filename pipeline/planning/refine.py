@@ -6,15 +6,26 @@ A user's rate hangs on the selected patterns, which the main search can only gue
 import numpy as np
 
 from pipeline.maps import Placement, Placements
-from pipeline.placement import Objective, propose
+from pipeline.placement import FormulaObjective, Objective, propose
 from pipeline.planning.problem import Problem
 from pipeline.settings.seeds import Stream
+from pipeline.siblings import train
 
+_BRIEF = 0.5  # of a full search
 _ROUNDS, _LABELLED = 9, 10
 _CONFIRMING = 4  # times a label's draws, since the best of several noisy labels flatters
 
 
-def refine(problem: Problem, objective: Objective, starts: Placements) -> Placement:
+def by_labels(problem: Problem, surrogate: "train.Surrogate | None") -> Placement:
+    """Brief searches for the objective and for the sum rate, then their refinement."""
+    objective, table = problem.objective(surrogate), problem.table
+    starts = [
+        problem.search(each, table, _BRIEF).best for each in (objective, FormulaObjective(table))
+    ]
+    return _refined(problem, objective, np.array(starts))
+
+
+def _refined(problem: Problem, objective: Objective, starts: Placements) -> Placement:
     """The formula proposes moves, `objective` picks those worth a label, and the labels decide."""
     system, (users,) = problem.system, problem.user_sets
     rng = Stream.SEARCH.rng(system.settings.seed, 1)

@@ -1,17 +1,21 @@
 """The floor plan: a building cut at the users' height, with the rail and the user area."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+import shapely
+from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
+from numpy.typing import ArrayLike
 
 from pipeline.report.figures import BLUE, SKY, VERMILION
-from scenes import Area, Building, Rail
+from scenes import Area, Building, Railway
 from scenes.indoors import blocked_outlines
 
 RAIL_COLOUR, AREA_COLOUR, GLASS_COLOUR = VERMILION, BLUE, SKY
@@ -19,7 +23,9 @@ RAIL_COLOUR, AREA_COLOUR, GLASS_COLOUR = VERMILION, BLUE, SKY
 DEFAULT_HEIGHT = 1.5
 
 
-def draw_floor(ax: Axes, building: Building | None, rail: Rail | None, area: Area | None) -> None:
+def draw_floor(
+    ax: Axes, building: Building | None, rail: Railway | None, area: Area | None
+) -> None:
     """Draw the plan over whatever the axes hold. Its artists are labelled for a legend."""
     if building is not None and building.parts:
         lo, hi = building.bounds
@@ -30,30 +36,28 @@ def draw_floor(ax: Axes, building: Building | None, rail: Rail | None, area: Are
         )
         _draw_building(ax, building, z, blocked)
     if area is not None:
-        ax.add_patch(
-            Rectangle(
-                (area.x[0], area.y[0]),
-                area.x[1] - area.x[0],
-                area.y[1] - area.y[0],
-                fill=False,
-                edgecolor=AREA_COLOUR,
-                linestyle="--",
-                linewidth=1.2,
-                path_effects=_halo(1.2),
-                label=f"user area, z = {area.height:g} m",
-                zorder=2.3,
-            )
+        rings = shapely.get_rings(shapely.get_parts(area.region))
+        ax.plot(
+            *_as_one_line(map(shapely.get_coordinates, rings)),
+            color=AREA_COLOUR,
+            linestyle="--",
+            linewidth=1.2,
+            path_effects=_halo(1.2),
+            label=f"user area, z = {area.height:g} m",
+            zorder=2.3,
         )
     if rail is not None:
+        low, high = np.percentile(rail.stretches.start[:, 2], [0, 100])
+        heights = f"{low:g}" if low == high else f"{low:g} to {high:g}"
         ax.plot(
-            *np.transpose([rail.start, rail.end])[:2],
+            *_as_one_line(rail.corners),
             color=RAIL_COLOUR,
             linewidth=2,
             marker="s",
             markersize=5,
-            markevery=[0],
+            markevery=np.cumsum([0, *(len(each) + 1 for each in rail.corners[:-1])]).tolist(),
             path_effects=_halo(2),
-            label=f"rail, z = {rail.start[2]:g} m (square: start)",
+            label=f"rail, z = {heights} m (square: start)",
             zorder=2.4,
         )
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
@@ -65,7 +69,7 @@ def draw_floor(ax: Axes, building: Building | None, rail: Rail | None, area: Are
 
 
 def save_floor_plan(
-    path: str | Path, building: Building | None, rail: Rail | None, area: Area | None
+    path: str | Path, building: Building | None, rail: Railway | None, area: Area | None
 ) -> None:
     """Write the plan with a legend, in the format that the path's suffix names."""
     figure = Figure(figsize=(10, 6), layout="compressed")
@@ -75,6 +79,17 @@ def save_floor_plan(
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=150, bbox_inches="tight")
+
+
+def corners_around(rail: Railway, area: Area) -> Float[np.ndarray, "2 2"]:
+    """The lowest and the highest x and y of the rails and the area."""
+    xy = np.vstack([np.concatenate(rail.corners)[:, :2], np.transpose([area.x, area.y])])
+    return np.array([xy.min(axis=0), xy.max(axis=0)])
+
+
+def _as_one_line(lines: Iterable[ArrayLike]) -> Float[np.ndarray, "2 point"]:
+    """With NaN between them, where the pen lifts."""
+    return np.vstack([row for line in lines for row in (np.array(line)[:, :2], [np.nan] * 2)]).T
 
 
 def _halo(linewidth: float) -> list:

@@ -70,9 +70,10 @@ class Findings:
         """Each curve at its last point."""
         x, mean, half = self.study.x, _mean(self.rates), half_width(self.rates)
         unit, digits = _MEASURES[self.measure][1], 3 if self.measure == "covered" else 1
-        lines = [f"At {x.key}={as_typed(x.values[-1])}, in {unit} over {self.seeds} seeds:"]
+        what = x.label if x.names and x.label else x.key
+        lines = [f"At {what}={as_typed(x.shown[-1])}, in {unit} over {self.seeds} seeds:"]
         for at, (case, label, *_) in self._points():
-            if at[1] == len(x.values) - 1:
+            if at[1] == len(x.shown) - 1:
                 name = f"{label}, {case}" if case else label
                 lines.append(f"  {mean[at]:6.{digits}f} ± {half[at]:.{digits}f}  {name}")
         return "\n".join(lines)
@@ -82,7 +83,7 @@ class Findings:
 
     def _points(self) -> Iterator[tuple[tuple[int, int, int], list[Cell]]]:
         study = self.study
-        xs: list[Cell] = [*(study.x.numbers or map(as_typed, study.x.values))]
+        xs: list[Cell] = [*(study.x.numbers or map(as_typed, study.x.shown))]
         for c, case in enumerate(study.cases):
             for m, (label, method) in enumerate(study.methods.items()):
                 for i, x in enumerate(xs):
@@ -134,7 +135,7 @@ def _draw(ax: Axes, study: Study, values: Rates, ylabel: str) -> None:
             x, mean[c, order, m], half[c, order, m], color=PALETTE[m], **bars | _look(study, c)
         )
     if not study.x.joined:
-        ax.set_xticks(range(points), [as_typed(value)[-24:] for value in study.x.values])
+        ax.set_xticks(range(points), [as_typed(value)[-24:] for value in study.x.shown])
         ax.set_xlim(-0.5, points - 0.5)
     xlabel = study.x.label or ("time (s)" if study.timed else with_unit(study.x.key))
     ax.set(xlabel=xlabel, ylabel=ylabel)

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from pipeline.antennas import Dictionary
+from pipeline.channel import turned_back
 from pipeline.online import METHODS, Series, frame_times
 from pipeline.planning import interval, with_interval
 from pipeline.report.figures import BLUE, GREEN, PALETTE, VERMILION
-from pipeline.report.floor import AREA_COLOUR, RAIL_COLOUR, draw_floor
+from pipeline.report.floor import AREA_COLOUR, RAIL_COLOUR, corners_around, draw_floor
 from pipeline.worlds import Site, drifted
 
 _COLOURS = dict(zip(METHODS, (VERMILION, BLUE, GREEN, PALETTE[3], "0.45"), strict=True))
@@ -69,7 +70,7 @@ def save_animation(path: Path, series: Series, site: Site, dictionary: Dictionar
     frames = np.arange(0, len(times), -(-len(times) // _MOST_PICTURES))
     azimuth = np.radians(np.arange(0, 360, 6))
     radius = np.abs(dictionary.field(azimuth, np.radians(105))).T
-    radius *= 0.04 * max(site.rail.length, np.ptp(site.area.x), np.ptp(site.area.y)) / radius.max()
+    radius *= 0.04 * np.ptp(corners_around(site.rail, site.area), axis=0).max() / radius.max()
     lobes = radius[..., None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
 
     pictures, changed = [], frames >= (series.change or len(times))
@@ -87,7 +88,8 @@ def save_animation(path: Path, series: Series, site: Site, dictionary: Dictionar
         (users,) = ax.plot([], [], "o", color=AREA_COLOUR, mec="white", markersize=8, zorder=5)
         for frame in some:
             xy = site.rail.xyz(run.positions_m[frame])[:, :2]
-            beams.set_verts(list(xy[:, None] + lobes[run.patterns[frame]]))
+            turn = site.rail.turn(run.positions_m[frame])[:, None]
+            beams.set_verts(list(xy[:, None] + turned_back(lobes[run.patterns[frame]], -turn)))
             antennas.set_data(*xy.T)
             users.set_data(*run.users_xy[frame].T)
             rate, frozen = run.rates["tracking"][frame], run.rates["frozen"][frame]

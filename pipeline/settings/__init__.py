@@ -20,6 +20,7 @@ from pipeline.settings.stages import (
     ClusterSettings,
     DaskSettings,
     DictionarySettings,
+    DimensionSettings,
     LabelSettings,
     ModelSettings,
     PlaceSettings,
@@ -63,6 +64,7 @@ class Settings:
     experiment: ExperimentSettings = field(default_factory=ExperimentSettings)
     objective: Literal["sum_rate", "throughput", "coverage"] = "sum_rate"
     service: ServiceSettings = field(default_factory=ServiceSettings)
+    dimension: DimensionSettings = field(default_factory=DimensionSettings)
 
     @property
     def per_user(self) -> bool:

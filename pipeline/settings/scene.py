@@ -1,12 +1,24 @@
 """Settings under `scene`."""
 
 from dataclasses import field
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 from pydantic.dataclasses import dataclass
 
 from pipeline.settings.kinds import STRICT, Positive, Span, ascending
+
+
+def _rails(rails: Any) -> Any:
+    if rails is None or (isinstance(rails, str) and rails.lower() == "auto"):
+        return rails and "auto"
+    if isinstance(rails, str | dict) or not all(hasattr(r, "__len__") for r in _items(rails)):
+        raise ValueError("write auto, or a list of rails: [[[x,y,z],[x,y,z]],[[x,y,z]]]")
+    return rails
+
+
+def _items(value: Any) -> Any:
+    return value if hasattr(value, "__len__") else [value]
 
 
 @dataclass(frozen=True, config=STRICT)
@@ -26,6 +38,7 @@ class AreaSettings:
     y: Span | None = None
     height: float | None = None
     step: Positive = 0.5
+    polygon: tuple[tuple[Any, ...], ...] | None = None  # corners, or several rings of them
 
 
 @dataclass(frozen=True, config=STRICT)
@@ -52,3 +65,6 @@ class SceneSettings:
     scatterers: ScattererSettings = field(default_factory=ScattererSettings)
     tx_set: int | None = None  # these two choose among a DeepMIMO scenario's sets
     rx_set: int | None = None
+    rails: Annotated[Any, AfterValidator(_rails)] = None  # lists of corners, or "auto"
+    layout: str | None = None  # a file with rails, an area and hot spots
+    max_links: Annotated[int, Field(ge=100)] = 200_000  # where the layout is ours to choose

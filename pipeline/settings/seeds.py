@@ -26,6 +26,7 @@ class Stream(IntEnum):
     TRIAL = auto()
     FACING = auto()
     SERVICE = auto()
+    DIMENSION = auto()
 
     def rng(self, seed: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([seed, int(self), index])

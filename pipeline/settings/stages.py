@@ -81,6 +81,7 @@ class DictionarySettings:
     clockwise: bool | None = None
     columns: tuple[str, ...] = ()
     normalize: bool = False
+    downtilt_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0  # of any kind; 90 faces down
 
 
 @dataclass(frozen=True, config=STRICT)
@@ -145,6 +146,12 @@ class PlaceSettings:
         "rotatable",
         "analytic",
     )
+
+
+@dataclass(frozen=True, config=STRICT)
+class DimensionSettings:
+    max_antennas: Annotated[int, Field(ge=1, le=128)] = 48
+    sets: Annotated[int, Field(ge=2, le=1000)] | None = None  # None: about 800 users in all
 
 
 @dataclass(frozen=True, config=STRICT)

@@ -18,15 +18,15 @@ from pipeline.planning import (
     turns,
     with_patterns,
 )
-from scenes import Area, Rail
+from scenes import Area, Railway
 
 LEARNED = ("surrogate", "tuned")
 RACERS = (*LEARNED, "nested")
 
 
-def broadside(rail: Rail, area: Area) -> float:
+def broadside(rail: Railway, area: Area) -> float:
     """The azimuth in radians at right angles to the rail, on the side of the area's centre."""
-    x, y = np.mean([area.x, area.y], axis=1) - rail.start[:2]
+    x, y = np.mean([area.x, area.y], axis=1) - rail.xyz(0)[:2]
     right = rail.direction[0] * y - rail.direction[1] * x < 0
     return rail.heading + (-math.pi / 2 if right else math.pi / 2)
 

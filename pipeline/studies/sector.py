@@ -7,12 +7,12 @@ from pipeline.io import InputError
 from pipeline.maps import EMMap, Users
 from pipeline.settings import Settings
 from pipeline.studies.rivals import broadside
-from scenes import Area, Rail
+from scenes import Area, Railway
 
 _CANDIDATES = 64  # for each user, since some may stand in obstacles
 
 
-def check_sector(rail: Rail, area: Area, settings: Settings) -> None:
+def check_sector(rail: Railway, area: Area, settings: Settings) -> None:
     sector, users = settings.experiment, settings.users
     if sector.distance is None:
         if sector.angle_deg or sector.sector_deg:
@@ -41,7 +41,7 @@ def draw_sector(emmap: EMMap, settings: Settings, rng: np.random.Generator) -> U
 
 
 def _in_sector(
-    rail: Rail, area: Area, settings: Settings, shares: Float[np.ndarray, "user 2"]
+    rail: Railway, area: Area, settings: Settings, shares: Float[np.ndarray, "user 2"]
 ) -> Users:
     """From shares of the sector's width and depth. Angles count towards the rail's end."""
     sector, facing = settings.experiment, broadside(rail, area)
@@ -49,4 +49,4 @@ def _in_sector(
     angle = np.radians(sector.angle_deg + sector.sector_deg * (shares[:, :1] - 0.5))
     towards = np.cos(angle) * [np.cos(facing), np.sin(facing)] + np.sin(angle) * rail.direction[:2]
     distance = np.interp(shares[:, 1:], [0, 1], sector.distance)
-    return rail.xyz(rail.length / 2)[:2] + distance * towards
+    return rail.xyz(rail.middle)[:2] + distance * towards

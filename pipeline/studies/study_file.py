@@ -55,12 +55,23 @@ class Axis(Entry):
     key: _Key
     values: list[_Value] = Field(min_length=1, max_length=50)
     label: _Text | None = None
+    names: list[_Value] | None = None  # shown in place of the values
+
+    @model_validator(mode="after")
+    def _one_name_each(self) -> Self:
+        if self.names is not None and len(self.names) != len(self.values):
+            raise ValueError("give one name for each value")
+        return self
+
+    @property
+    def shown(self) -> list[Any]:
+        return self.names or self.values
 
     @property
     def numbers(self) -> list[float] | None:
         """The values, if all are numbers. YAML reads 28e9 as text."""
         try:
-            return [float(str(value)) for value in self.values]
+            return [float(str(value)) for value in self.shown]
         except ValueError:
             return None
 

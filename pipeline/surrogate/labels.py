@@ -13,7 +13,7 @@ from pipeline.channel import core_channel, sum_rates
 from pipeline.io import key_of, plain, progress, versions
 from pipeline.io.workers import Workers
 from pipeline.maps import EMMap, Placement, System, Users
-from pipeline.placement import Limits
+from pipeline.placement import Limits, limits_on
 from pipeline.settings import Settings
 from pipeline.settings.seeds import Stream
 from pipeline.siblings import store
@@ -132,7 +132,7 @@ def for_workers(system: System, most_bytes: int = MOST_MAP_BYTES) -> System:
 def label_range(system: System, indices: range) -> Labels:
     """The labels with these indices. Each depends on the seed and its own index alone."""
     settings, rows = system.settings, []
-    limits = Limits.unrestricted(system.emmap.rail.length, settings)
+    limits = limits_on(system.emmap.rail, settings, restricted=False)
     for index in indices:
         if index == indices[0] or index % PER_SET == 0:
             user_set = draw_user_set(system, Stream.LABEL_USERS, index // PER_SET)
@@ -192,8 +192,8 @@ def draw_placement(
     if kind < 0.35:
         return limits.random(1, rng)[0]
     if kind < 0.8:
-        centres = (users[:, :2] - emmap.rail.start[:2]) @ emmap.rail.direction[:2]
+        centres = emmap.rail.abreast(users[:, :2])
     else:
-        centres = rng.uniform(0, limits.length, rng.integers(1, 6))
+        centres = emmap.rail.at_share(rng.random(rng.integers(1, 6)))
     placement = np.resize(rng.permutation(centres), count) + rng.normal(0, rng.uniform(0, 2), count)
     return limits.project(placement[None])[0]

@@ -14,8 +14,8 @@ from pipeline.io import progress
 from pipeline.maps import System
 from pipeline.placement import (
     CoreChannels,
-    Limits,
     RailTable,
+    limits_on,
     objective_on,
     search,
 )
@@ -115,7 +115,7 @@ def fit_pooled(
 def _label_optima(system: System, surrogate: train.Surrogate, turn: int) -> Labels:
     """Search with the surrogate for new user sets, and label where each start ends."""
     sets, rows = system.settings.train.round_sets, []
-    limits = Limits.unrestricted(system.emmap.rail.length, system.settings)
+    limits = limits_on(system.emmap.rail, system.settings, restricted=False)
     with progress("label optima", sets, "user sets") as bar:
         for number in range(turn * sets, (turn + 1) * sets):
             user_set = draw_user_set(system, Stream.FOUND_USERS, number)

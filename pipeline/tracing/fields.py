@@ -70,10 +70,12 @@ def take_fields(scene: Surfaces, buffer: PathsBuffer, antennas: Points, users: P
     sources, targets = (np.vstack([ends, ends[-1]]) for ends in (antennas, users))
     array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
     pattern = array.antenna_pattern.patterns
+    if scene.cross_polar:
+        array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="VH")
     buffer = FieldCalculator()(
         scene.scene.wavelength, buffer, 1, buffer.diffracting_wedges is not None,
         points(sources), points(targets), points(0 * sources), points(0 * targets),
-        pattern, pattern,
+        array.antenna_pattern.patterns, pattern,
     )  # fmt: skip
     depth, every = buffer.num_interactions(), mi.Bool(True)
     first, last = buffer.get_vertex(1, every), buffer.get_vertex(depth, every)
@@ -83,14 +85,16 @@ def take_fields(scene: Surfaces, buffer: PathsBuffer, antennas: Points, users: P
     direct = depth.numpy() == 0
     first_leg = np.where(direct[:, None], users[user], first.numpy().T) - antennas[antenna]
     last_leg = np.where(direct[:, None], antennas[antenna], last.numpy().T) - users[user]
-    rail_distance, amplitude = _norm(first_leg), buffer.a[0][0]
+    rail_distance = _norm(first_leg)
+    amplitude, *cross = (a.real.numpy() + 1j * a.imag.numpy().astype(float) for a in buffer.a[0])
     paths = Paths(
         link=antenna.astype(int) * len(users) + user,
-        amplitude=amplitude.real.numpy() + 1j * amplitude.imag.numpy().astype(float),
+        amplitude=amplitude,
         length=np.where(direct, rail_distance, buffer.tau.numpy() * np.float64(SPEED_OF_LIGHT)),
         rail_distance=rail_distance,
         direction=first_leg / rail_distance[:, None],
         user_direction=last_leg / _norm(last_leg)[:, None],
+        cross=cross[0] if cross else None,
     )
     heard = np.flatnonzero(paths.power > 1e-30)  # also drops NaN
     return paths[heard], depth.numpy()[heard]

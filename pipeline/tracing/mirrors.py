@@ -45,6 +45,7 @@ def tabulate(
     materials: Sequence[Material],
     skin: Sequence[bool],
     frequency: float,
+    cross_polar: bool,
 ) -> tuple[Mirrors, Faces]:
     """`skin` says which materials are those of a slab's outward faces."""
     plane, normal, offset = find_planes(triangles)
@@ -54,6 +55,7 @@ def tabulate(
     each = maximum_filter1d(shares, 5)[..., 2::4]
     # Both ends are vertically polarised, so a floor or a ceiling meets little of TE.
     of_level = np.minimum(each[:, 0, 1] + 0.1 * each[:, 0, 0], each[:, 0].max(axis=1))
+    of_level = each[:, 0].max(axis=1) if cross_polar else of_level
     most = np.stack([each[:, 0].max(axis=1), of_level, each[:, 1].max(axis=1)], axis=1)
     pairs = np.column_stack([plane, material])
     on, of = pairs[distinct_rows(pairs)[0]].T

@@ -37,8 +37,11 @@ _TIERS, _NEGLIGIBLE, _USUAL_DEPTH = (2, 4), 3e-4, 8
 class Tracer:
     """A loaded building. The paths of a link depend on its two ends and the settings alone."""
 
-    def __init__(self, building: Traceable, frequency: float) -> None:
-        self._scene, self._origin = Surfaces(building.parts, frequency), building.origin
+    def __init__(self, building: Traceable, frequency: float, cross_polar: bool = False) -> None:
+        self._scene, self._origin = (
+            Surfaces(building.parts, frequency, cross_polar),
+            building.origin,
+        )
         self._at_one_metre = (SPEED_OF_LIGHT / frequency / (4 * np.pi)) ** 2
 
     def trace(self, antennas: Points, users: Points, settings: TraceSettings) -> Iterator[Found]:
@@ -94,7 +97,7 @@ class Tracer:
             )
             if buffer is not None:
                 paths, depths = take_fields(self._scene, buffer, antennas, users)
-                yield replace(paths, amplitude=paths.amplitude / rays**0.5), depths
+                yield paths.scaled(rays**-0.5), depths
 
 
 def use_one_thread() -> None:

@@ -48,7 +48,8 @@ class Casts(NamedTuple):
 class Surfaces:
     """A building loaded by Sionna, with its triangles numbered and grouped into planes."""
 
-    def __init__(self, parts: Sequence[Part], frequency: float) -> None:
+    def __init__(self, parts: Sequence[Part], frequency: float, cross_polar: bool) -> None:
+        self.cross_polar = cross_polar  # whether antennas send both polarisations
         # Each material is evaluated here, in double precision, and a slab's skin gets its own.
         parts = [
             replace(
@@ -66,7 +67,7 @@ class Surfaces:
         material = np.repeat([int(mesh.bsdf().id().split("-")[-2]) for mesh in meshes], counts)
         materials, skin = zip(*kinds, strict=True)
         self.mirrors, self.faces = tabulate(
-            np.concatenate(triangles), material, materials, skin, frequency
+            np.concatenate(triangles), material, materials, skin, frequency, cross_polar
         )
 
         ids = dr.reinterpret_array(mi.UInt, self.scene.mi_scene.shapes_dr()).numpy()

@@ -1,6 +1,12 @@
 """Who is served: crowds, files of positions, and people who move."""
 
-from pipeline.users.crowd import draw_users, draw_varied_users, read_user_positions
+from pipeline.users.crowd import (
+    draw_users,
+    draw_varied_users,
+    onto_map,
+    read_user_positions,
+    some_of,
+)
 from pipeline.users.motion import Times, Tracks, tracks_for
 from pipeline.users.user_file import METRES, read_users
 
@@ -10,7 +16,9 @@ __all__ = [
     "Tracks",
     "draw_users",
     "draw_varied_users",
+    "onto_map",
     "read_user_positions",
     "read_users",
+    "some_of",
     "tracks_for",
 ]

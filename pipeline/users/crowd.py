@@ -47,6 +47,11 @@ def draw_varied_users(emmap: EMMap, count: int, rng: np.random.Generator) -> Use
     return draw_users(emmap, count, rng, np.hstack([centres, radii]).tolist())
 
 
+def some_of(users: Users, count: int, rng: np.random.Generator) -> Users:
+    """All of them, or of more than can be served at once, `count` at random."""
+    return users if len(users) <= MOST_USERS else rng.choice(users, count, replace=False)
+
+
 def read_user_positions(path: str, area: Area, covers: Callable[[Users], np.ndarray]) -> Users:
     """A file's users, refused by row if misplaced. Of a trajectory, those at its first time."""
     table = read_users(path)
@@ -54,7 +59,7 @@ def read_user_positions(path: str, area: Area, covers: Callable[[Users], np.ndar
     misplaced = ~inside if not inside.all() else ~covers(table.xy)
     if misplaced.any():
         row, (x, y) = table.rows[misplaced.argmax()], table.xy[misplaced.argmax()]
-        cause = f"outside the area, x in {list(area.x)} and y in {list(area.y)} m"
+        cause = f"outside the area, x in {list(area.x)} and y in {list(area.y)} m{area.bounded_by}"
         raise InputError(
             f"{path}, row {row}: the user at ({x:g}, {y:g}) is "
             f"{'inside an obstacle' if inside.all() else cause}. Move or remove that user."
@@ -65,3 +70,11 @@ def read_user_positions(path: str, area: Area, covers: Callable[[Users], np.ndar
     if len(xy) > MOST_USERS:
         raise InputError(f"{path} holds {len(xy)} users, and the limit is {MOST_USERS} at a time.")
     return xy
+
+
+def onto_map(emmap: EMMap, users_xy: Users) -> Users:
+    """An error may put a user outside the area or in an obstacle: take the nearest free place."""
+    xy = np.clip(users_xy[:, :2], *np.transpose([emmap.area.x, emmap.area.y]))
+    lost, points = ~emmap.covers(xy), emmap.area.grid[emmap.column >= 0]
+    xy[lost] = points[np.linalg.norm(xy[lost, None] - points, axis=-1).argmin(axis=1)]
+    return np.hstack([xy, users_xy[:, 2:]])

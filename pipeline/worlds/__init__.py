@@ -9,6 +9,7 @@ from pipeline.worlds.convergence import (
 )
 from pipeline.worlds.drift import drifted
 from pipeline.worlds.imported import ImportedWorld
+from pipeline.worlds.layout import save_layout
 from pipeline.worlds.scene_folder import check_scene_folder, write_scene_folder
 from pipeline.worlds.site import Site, load_layout, load_site
 from pipeline.worlds.stochastic import StochasticWorld
@@ -27,6 +28,7 @@ __all__ = [
     "load_layout",
     "load_site",
     "rays_for_rates",
+    "save_layout",
     "time_trace",
     "write_scene_folder",
 ]

@@ -94,11 +94,16 @@ class ImportedWorld:
         draws: int,
         seed: int,
         facing: Facing | None = None,
+        turn: Float[np.ndarray, " antenna"] | None = None,
     ) -> Complex[np.ndarray, "draw antenna pattern user"]:
         """Coherent by the paths' lengths. The phases of the reflections are left out."""
         paths, shape = self.paths(antennas, users), (draws, len(antennas), len(users))
         return coherent_channels(
-            blocked_paths(paths, facing), shape, dictionary, self.frequency, seed
+            blocked_paths(paths, facing).turned(turn, len(users)),
+            shape,
+            dictionary,
+            self.frequency,
+            seed,
         )
 
     @cached_property

@@ -10,12 +10,11 @@ from jaxtyping import Float
 
 from pipeline.io import InputError
 from pipeline.settings import Settings
-from pipeline.settings.scene import AreaSettings, RailSettings
-from pipeline.worlds import stochastic
 from pipeline.worlds.imported import ImportedWorld
+from pipeline.worlds.layout import Layout, drawn_layout, merged
 from pipeline.worlds.stochastic import StochasticWorld
 from pipeline.worlds.traced import TracedWorld
-from scenes import Area, Building, Finding, Rail, check_scene, load_building
+from scenes import Area, Building, Finding, Railway, check_scene
 from scenes.indoors import blocked_outlines
 
 
@@ -26,13 +25,13 @@ class Site:
     Attributes:
         name: Of the building or the scenario.
         world: What gives the true channels.
-        rail: The `Rail`.
+        rail: The `Rail`, or the `Rails`.
         area: The users' `Area`.
     """
 
     name: str
     world: TracedWorld | StochasticWorld | ImportedWorld
-    rail: Rail
+    rail: Railway
     area: Area
 
     @property
@@ -47,12 +46,10 @@ class Site:
     @cached_property
     def floor(self) -> dict[str, Float[np.ndarray, "segment 2 2"]]:
         """At the users' height: the cut through all surfaces, and around where nobody stands."""
-        if self.building is None:
-            none = np.empty((0, 2, 2))
-            holes = self.world.obstacles if isinstance(self.world, ImportedWorld) else none
-            return {"walls": none, "obstacles": holes}
-        blocked = blocked_outlines(self.building, self.rail, self.area)
-        return {"walls": self.building.section(self.area.height), "obstacles": blocked}
+        walls = self.building.section(self.area.height) if self.building else np.empty((0, 2, 2))
+        if isinstance(self.world, ImportedWorld):
+            return {"walls": walls, "obstacles": self.world.obstacles}
+        return {"walls": walls, "obstacles": blocked_outlines(self.building, self.rail, self.area)}
 
     def findings(self) -> list[Finding]:
         """What is wrong with the scene, each with its fix."""
@@ -89,39 +86,22 @@ def load_site(settings: Settings) -> Site:
         missing += "scene.area.x=[lo,hi] scene.area.y=[lo,hi] " * (area is None)
         raise InputError(
             f"The scene does not say where the rail and the users are. Add {missing}in metres; "
-            "`emmap check_scene` draws the floor plan to choose them from."
+            "`emmap check_scene` draws the floor plan to choose them from. Or let scene.rails=auto "
+            "propose them."
         )
     scene, frequency = settings.scene, settings.radio.frequency
     if building is None:
         return Site(scene.name, StochasticWorld(scene.scatterers, frequency), rail, area)
-    return Site(building.name, TracedWorld(building, frequency, settings.trace), rail, area)
+    world = TracedWorld(building, frequency, settings.trace, settings.dictionary.downtilt_deg != 0)
+    return Site(building.name, world, rail, area)
 
 
-def load_layout(settings: Settings) -> tuple[Building | None, Rail | None, Area | None]:
-    """The building, if any. Rail and area come from the settings, else from the scene."""
-    scene = settings.scene
-    if scene.name == "deepmimo":
-        site = _imported_site(settings)
-        return None, site.rail, site.area
-    if (scene.name == "custom") != (scene.geometry is not None):
-        raise InputError(
-            "scene=custom and scene.geometry=FILE go together. Give both, with a Mitsuba XML or a "
-            "YAML file, or neither."
-        )
-    own: tuple[Rail | None, Area | None]
-    if scene.name == "stochastic":
-        building, own = None, (stochastic.RAIL, stochastic.AREA)
-    else:
-        source = scene.geometry or scene.name
-        building = load_building(source, scene.materials, scale=scene.scale, up=scene.up)
-        if settings.trace.diffuse:
-            building = building.with_scattering(settings.trace.scattering)
-        own = building.rail, building.area
-    ends, extent = _merged(own[0], scene.rail), _merged(own[1], scene.area)
-    rail = Rail(**ends) if {"start", "end"} <= ends.keys() else None
-    if not {"x", "y"} <= extent.keys():
-        return building, rail, None
-    return building, rail, building.area_over_floor(rail, **extent) if building else Area(**extent)
+def load_layout(settings: Settings) -> Layout:
+    """The building, the rails and the area, each if there is one."""
+    if settings.scene.name != "deepmimo":
+        return drawn_layout(settings)
+    site = _imported_site(settings)
+    return None, site.rail, site.area
 
 
 def _imported_site(settings: Settings) -> Site:
@@ -130,13 +110,11 @@ def _imported_site(settings: Settings) -> Site:
         raise InputError("scene=deepmimo needs scene.geometry=FOLDER, a DeepMIMO v4 scenario.")
     if (scene.scale, scene.up, scene.materials) != (1, "z", {}):
         raise InputError("A DeepMIMO scenario has no shapes. Leave scale, up and materials out.")
+    if scene.rails or scene.layout or scene.area.polygon:
+        raise InputError("A DeepMIMO scenario brings its own rail and area. Leave yours out.")
     world = ImportedWorld.load(scene.geometry, settings.radio.frequency, scene.tx_set, scene.rx_set)
     for name, own, given in ("rail", world.rail, scene.rail), ("area", world.area, scene.area):
-        if _merged(own, given) | {"step": own.step} != vars(own):  # `size` always sets the steps
+        stated = merged(own, given) | {"step": own.step}  # `size` always sets the steps
+        if any(getattr(own, key) != value for key, value in stated.items()):
             raise InputError(f"A DeepMIMO scenario brings its own {name}. Leave scene.{name} out.")
     return Site(world.name, world, world.rail, world.area)
-
-
-def _merged(own: Rail | Area | None, given: RailSettings | AreaSettings) -> dict[str, Any]:
-    stated = {name: value for name, value in vars(given).items() if value is not None}
-    return (vars(own) if own else {}) | stated

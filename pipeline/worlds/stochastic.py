@@ -78,6 +78,7 @@ class StochasticWorld:
         draws: int,
         seed: int,
         facing: Facing | None = None,
+        turn: Float[np.ndarray, " antenna"] | None = None,
     ) -> Complex[np.ndarray, "draw antenna pattern user"]:
         """Fresh scatterers around the cores in each draw; all antennas see the same ones."""
         rng, cores = np.random.default_rng(seed), self.cores(users)[:, :, None]
@@ -86,6 +87,7 @@ class StochasticWorld:
         for draw in h:
             scatterers = cores + rng.normal(0, self.settings.spread, (*shape, 3))
             paths = blocked_paths(self._paths(antennas, users, scatterers), facing)
+            paths = paths.turned(turn, len(users))
             turns = np.tile(rng.random(shape).ravel(), len(antennas))  # the phases of α
             turns -= paths.length * self.frequency / SPEED_OF_LIGHT
             fields = dictionary.table[table_index(paths.direction)]

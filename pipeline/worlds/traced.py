@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 
 _DENSE_USERS_AT_ONCE = 128  # diffraction and scattering give thousands of paths a link
 _KEPT_SCENES = 2
-_tracers: dict[tuple[str, float], "Tracer"] = {}  # reloading a scene is slow, and grows memory
+_tracers: dict[
+    tuple[str, float, bool], "Tracer"
+] = {}  # reloading a scene is slow, and grows memory
 _one_trace_at_a_time = threading.Lock()
 
 
@@ -38,12 +40,15 @@ class TracedWorld:
     building: Building
     frequency: float  # Hz
     settings: TraceSettings  # `rays` and `max_depth` must be set before tracing
+    cross_polar: bool = False  # whether paths have `cross`, for tilted patterns
 
     TRUTH = "a fresh trace"  # what `channels` gives
 
     @cached_property
     def key(self) -> str:
-        return key_of(self.building.digest(), self.frequency, self.settings)
+        return key_of(
+            self.building.digest(), self.frequency, self.settings, *[True] * self.cross_polar
+        )
 
     def with_budget(self, rays: int | None, max_depth: int | None) -> "TracedWorld":
         return replace(self, settings=replace(self.settings, rays=rays, max_depth=max_depth))
@@ -51,9 +56,8 @@ class TracedWorld:
     def paths(self, antennas: Points, users: Points, rays: int | None = None) -> Paths:
         settings = replace(self.settings, rays=rays or self.settings.rays)
         with _one_trace_at_a_time:
-            return Paths.join(
-                [paths for paths, _ in self._tracer().trace(antennas, users, settings)]
-            )
+            found = Paths.join([p for p, _ in self._tracer().trace(antennas, users, settings)])
+        return replace(found, cross=found.amplitude) if self.cross_polar and not found else found
 
     def gains_by_depth(self, antenna: np.ndarray, users: Points) -> Float[np.ndarray, "depth user"]:
         """Row d holds the power gains of the paths with at most d interactions."""
@@ -81,6 +85,7 @@ class TracedWorld:
         draws: int,
         seed: int,
         facing: Facing | None = None,
+        turn: Float[np.ndarray, " antenna"] | None = None,
     ) -> Complex[np.ndarray, "draw antenna pattern user"]:
         """A fresh trace, summed coherently, with the users shifted a little in each draw."""
         ends = antennas.tobytes(), users.tobytes()
@@ -88,9 +93,8 @@ class TracedWorld:
             self._latest.clear()
             self._latest[ends] = self.paths(antennas, users)
         shape = draws, len(antennas), len(users)
-        return coherent_channels(
-            blocked_paths(self._latest[ends], facing), shape, dictionary, self.frequency, seed
-        )
+        paths = blocked_paths(self._latest[ends], facing).turned(turn, len(users))
+        return coherent_channels(paths, shape, dictionary, self.frequency, seed)
 
     @cached_property
     def _latest(self) -> dict[tuple[bytes, bytes], Paths]:
@@ -98,7 +102,7 @@ class TracedWorld:
         return {}
 
     def _tracer(self) -> "Tracer":
-        key = self.building.digest(), self.frequency
+        key = self.building.digest(), self.frequency, self.cross_polar
         if key not in _tracers:
             require_backend()
             from pipeline.tracing.solver import Tracer, use_one_thread
@@ -109,5 +113,5 @@ class TracedWorld:
                 del _tracers[next(iter(_tracers))]
             if self.building.problems:
                 raise SceneError("\n".join(self.building.problems))
-            _tracers[key] = Tracer(self.building.traceable, self.frequency)
+            _tracers[key] = Tracer(self.building.traceable, self.frequency, self.cross_polar)
         return _tracers[key]

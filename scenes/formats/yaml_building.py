@@ -1,7 +1,6 @@
 """A building from its YAML description."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,9 @@ from pipeline.io.yaml_text import read_validated
 from scenes.building import Building, Change
 from scenes.errors import SceneError
 from scenes.formats import yaml_schema as schema
+from scenes.formats.layout_file import laid_out
 from scenes.formats.yaml_shapes import triangulate
 from scenes.geometry.mesh import Part, check_triangle_count, weld
-from scenes.layout import Rail
 from scenes.materials import Material, Override, itu_name, override_for, plain_name, read_override
 
 
@@ -61,16 +60,10 @@ def read_yaml(
     building = Building(
         name=document.name or path.stem,
         parts=parts(document.objects),
-        rail=Rail(**document.rail.model_dump()) if document.rail else None,
-        hot_spots=tuple(document.hot_spots),
         movable=tuple(name for name, entry in document.objects.items() if entry.movable),
         changes={name: change(entry) for name, entry in document.changes.items()},
     )
-    if document.area is None:
-        return building
-    return replace(
-        building, area=building.area_over_floor(building.rail, **document.area.model_dump())
-    )
+    return laid_out(building, document)
 
 
 def _check_changes(document: schema.Document, path: Path) -> None:

@@ -1,6 +1,6 @@
 """The YAML format of a building. Lengths are in metres, angles in degrees, and z is up."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -123,10 +123,17 @@ class RailEntry(Entry):
 
 
 class AreaEntry(Entry):
-    x: tuple[float, float]
-    y: tuple[float, float]
+    x: tuple[float, float] | None = None
+    y: tuple[float, float] | None = None
+    polygon: list[list[Any]] | None = None
     height: float | None = None
     step: Positive = 0.5
+
+    @model_validator(mode="after")
+    def _has_extent(self) -> "AreaEntry":
+        if self.polygon is None and None in (self.x, self.y):
+            raise ValueError("give x and y, or a polygon")
+        return self
 
 
 class ChangeEntry(Entry):
@@ -135,11 +142,15 @@ class ChangeEntry(Entry):
     add: dict[str, Object] = {}
 
 
-class Document(Entry):
+class Layout(Entry):
+    rail: RailEntry | None = None
+    rails: list[list[Any]] | None = None
+    area: AreaEntry | None = None
+    hot_spots: list[tuple[float, float, Positive]] | None = None
+
+
+class Document(Layout):
     name: str | None = None
     materials: dict[str, MaterialEntry] = {}
-    rail: RailEntry | None = None
-    area: AreaEntry | None = None
-    hot_spots: list[tuple[float, float, Positive]] = []
     objects: dict[str, Object] = Field(min_length=1)
     changes: dict[str, ChangeEntry] = {}

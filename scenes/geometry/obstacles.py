@@ -58,9 +58,7 @@ def _odd_crossings(edges: Segments, xy: Float[np.ndarray, "point 2"]) -> Bool[np
 
 def footprints(parts: Sequence[Part], z: float, also: shapely.Geometry | None = None) -> Segments:
     """Closed outlines of the obstacles at height z, with a clearance around every surface."""
-    if not parts:
-        return np.empty((0, 2, 2))
-    triangles = np.concatenate([part.triangles for part in parts])
+    triangles = np.concatenate([np.empty((0, 3, 3)), *(part.triangles for part in parts)])
     cuts = [(part, segments) for part in parts if len(segments := cut(part.triangles, z))]
     skin = shapely.union_all([_skin(part, segments) for part, segments in cuts])
     grazed = triangles[(np.abs(triangles[..., 2] - z) < CLEARANCE).all(axis=1), :, :2]

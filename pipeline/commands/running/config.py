@@ -23,7 +23,7 @@ CONF = str(Path(__file__).resolve().parents[3] / "conf")
 
 _DEFAULTS = plain(Settings())
 _JOB_KEYS = ("out", "path", "name")  # of the command, and no settings
-_PATH_KEYS = (*_JOB_KEYS, "scene.geometry", "users.file", "finetune.file")
+_PATH_KEYS = (*_JOB_KEYS, "scene.geometry", "scene.layout", "users.file", "finetune.file")
 
 ConfigStore.instance().store(name="settings", node=_DEFAULTS)
 

@@ -1,10 +1,13 @@
 """Whether a stage's output matches the settings. Only content counts, never names or times."""
 
+import json
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.commands.running.job import Job
+from pipeline.dimensioning import KINDS, dimension_key
 from pipeline.io import InputError, key_of
 from pipeline.maps import map_key, serves
 from pipeline.planning import plan_key, read_plan
@@ -44,6 +47,16 @@ def _stored_labels(path: Path) -> str | None:
     return f"{stored.attrs['key']}-{stored.done}" if stored.complete else None
 
 
+def _stored_dimension(path: Path) -> str | None:
+    with suppress(ValueError, KeyError, TypeError):
+        if (content := json.loads(path.read_bytes()))["format"] == "emmap-dimension":
+            whole = all((path.parent / name).exists() for name in OUTPUTS["dimension"].files)
+            return content["key"] if whole else None
+    raise InputError(f"{path} is not emmap's, or is damaged. Move it away, or choose another out.")
+
+
+_KINDS_PLANS = [f"plan_{kind}.{form}" for kind in KINDS for form in ("json", "csv")]
+
 OUTPUTS = {
     "build_map": Output(("map.zarr",), _map, _stored_map),
     "label": Output(
@@ -56,6 +69,13 @@ OUTPUTS = {
         ("plan.json",),
         lambda job: plan_key(_surrogate(job), job.site, job.settings, job.users),
         lambda path: read_plan(path).key,
+    ),
+    "dimension": Output(
+        ("dimension.json", "dimension.png", "dimension.html", *_KINDS_PLANS),
+        lambda job: dimension_key(
+            _map(job), job.dictionary.digest(), job.site, job.settings, job.users
+        ),
+        _stored_dimension,
     ),
 }
 

@@ -32,7 +32,7 @@ def stage(
     """
 
     def decorate(work: Work) -> Verb:
-        verb = work.__name__
+        verb = work.__name__.lstrip("_")
 
         @wraps(work)
         def run(job: Job) -> None:

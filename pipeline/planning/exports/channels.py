@@ -10,7 +10,6 @@ from pipeline.io import InputError
 from pipeline.maps import EMMap
 from pipeline.planning.exports.patterns import plan_dictionary
 from pipeline.planning.plan_file import Plan
-from scenes import Rail
 
 MOST_ENTRIES = 100_000_000  # 800 MB
 
@@ -42,7 +41,7 @@ def draw_channels(
         >>> emmap.draw_channels(system.emmap, system.dictionary, [1, 4], [0, 5], [[2, 2]]).shape
         (256, 2, 1)
     """
-    clusters = emmap.clusters(positions_m, users_xy)
+    clusters = emmap.seen_from(positions_m, users_xy)
     antennas, users, _ = clusters.shape
     chosen = np.atleast_1d(patterns)
     if chosen.shape != (antennas,) or not np.isin(chosen, range(len(dictionary))).all():
@@ -83,9 +82,8 @@ def draw_plan_channels(
         draws: How many channels; up to 10⁸ entries in all.
         seed: Of the random phases.
     """
-    radio, rail = plan.config["radio"], Rail(**plan.config["scene"]["rail"])
-    ours = emmap.rail.start, emmap.rail.end, emmap.attrs["frequency"]
-    if (rail.start, rail.end, radio["frequency"]) != ours:
+    ours = emmap.rail.corners, emmap.attrs["frequency"]
+    if (plan.rail.corners, plan.config["radio"]["frequency"]) != ours:
         raise InputError("The plan has another rail or frequency than this map. Open its own map.")
     users_xy = np.array(plan.users_xyz)[:, :2]
     channels = draw_channels(

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from pipeline.antennas import Dictionary
 from pipeline.io import InputError
 from pipeline.planning.exports.patterns import plan_dictionary
@@ -69,8 +67,9 @@ def to_sionna(plan: Plan, scene_xml: str | Path) -> SionnaPlan:
     scene.rx_array = _lone_antenna("iso")
     for k, xyz in enumerate((plan.users_xyz - origin).tolist()):
         scene.add(rt.Receiver(f"emmap-user-{k}", xyz))
+    turns = plan.rail.turn(plan.positions_m).tolist()
     antennas = [
-        rt.Transmitter(f"emmap-antenna-{n}", xyz, power_dbm=radio["tx_power_dbm"])
+        rt.Transmitter(f"emmap-antenna-{n}", xyz, [turns[n], 0, 0], power_dbm=radio["tx_power_dbm"])
         for n, xyz in enumerate((plan.antennas_xyz - origin).tolist())
     ]
     names = {pattern: _register(dictionary, pattern) for pattern in set(plan.patterns)}
@@ -100,25 +99,33 @@ def _lone_antenna(pattern: str) -> "rt.AntennaArray":
 
 
 def _register(dictionary: Dictionary, pattern: int) -> str:
-    """Register a pattern in the world frame, interpolated between whole degrees."""
+    """Register a pattern as it stands on the first stretch, interpolated between whole degrees."""
     import drjit as dr
     import mitsuba as mi
     import sionna.rt as rt
 
-    table = dictionary.table[..., pattern].ravel()
-    values = mi.Complex2f(np.ascontiguousarray(table.real), np.ascontiguousarray(table.imag))
+    tables = (each[..., pattern].ravel() for each in (dictionary.table, dictionary.cross_table))
+    planes = [mi.Complex2f(table.real.copy(), table.imag.copy()) for table in tables]
 
-    def field(zenith: mi.Float, azimuth: mi.Float) -> mi.Complex2f:
+    def fields(zenith: mi.Float, azimuth: mi.Float) -> tuple[mi.Complex2f, ...]:
         down, around = dr.rad2deg(zenith), dr.rad2deg(azimuth) + 360
         row, column = dr.clip(dr.floor(down), 0, 179), dr.floor(around)
-        total = mi.Complex2f(0, 0)
+        totals = [mi.Complex2f(0, 0) for _ in planes]
         for i, j in (row, column), (row, column + 1), (row + 1, column), (row + 1, column + 1):
-            corner = dr.gather(mi.Complex2f, values, 360 * mi.UInt(i) + mi.UInt(j) % 360)
-            total += corner * ((1 - dr.abs(down - i)) * (1 - dr.abs(around - j)))
-        return total
+            weight = (1 - dr.abs(down - i)) * (1 - dr.abs(around - j))
+            for k, plane in enumerate(planes):
+                totals[k] += weight * dr.gather(
+                    mi.Complex2f, plane, 360 * mi.UInt(i) + mi.UInt(j) % 360
+                )
+        return tuple(totals)
 
     def factory(polarization: str = "V", **options: Any) -> rt.AntennaPattern:
-        return rt.PolarizedAntennaPattern(v_pattern=field, polarization=polarization, **options)
+        made = rt.PolarizedAntennaPattern(
+            v_pattern=lambda *angles: fields(*angles)[0], polarization=polarization, **options
+        )
+        if dictionary.tilted:  # it has a polarisation of its own
+            made.patterns = [fields]
+        return made
 
     name = f"emmap_{dictionary.digest()}_{pattern}"
     rt.register_antenna_pattern(name, factory)

@@ -15,10 +15,11 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from matplotlib.patheffects import withStroke
 
+from pipeline.channel import turned_back
 from pipeline.maps import EMMap, System
 from pipeline.planning import Plan
 from pipeline.report.figures import data_uri, house_style, svg_uri
-from pipeline.report.floor import RAIL_COLOUR, draw_floor
+from pipeline.report.floor import RAIL_COLOUR, corners_around, draw_floor
 from pipeline.report.plan.lobes import lobes
 from scenes import Area, Building
 
@@ -122,12 +123,15 @@ def _draw(
 ) -> Axes:
     """Everything but the gain itself."""
     rail, area = system.emmap.rail, system.emmap.area
-    points = np.vstack([_cells(area), np.transpose([area.x, area.y]), rail.start[:2], rail.end[:2]])
+    points = np.vstack([_cells(area), corners_around(rail, area)])
     span = np.ptp(points, axis=0).max()
     figure = Figure()
     ax = figure.add_subplot()
     draw_floor(ax, building, rail, area)
-    _draw_antennas(ax, plan, _LOBE * span * lobes(system.dictionary)[plan.patterns])
+    outlines = turned_back(
+        lobes(system.dictionary)[plan.patterns], -rail.turn(plan.positions_m)[:, None]
+    )
+    _draw_antennas(ax, plan, _LOBE * span * outlines)
     _draw_users(ax, plan)
 
     low, high = points.min(axis=0) - 1.2 * _LOBE * span, points.max(axis=0) + 1.2 * _LOBE * span

@@ -86,14 +86,16 @@ def _distribution(plan: Plan) -> str | None:
 
 
 def _patterns_in_use(plan: Plan, dictionary: Dictionary) -> list[PatternInUse]:
-    dbi, used = horizon_dbi(dictionary), sorted(set(plan.patterns))
+    """A pattern on stretches that head different ways gets a card for each."""
+    uses = list(zip(plan.patterns, plan.rail.turn(plan.positions_m).round(6), strict=True))
+    dbi = {use: horizon_dbi(dictionary.rotated(use[1]))[use[0]] for use in sorted(set(uses))}
     reach_mm = np.ceil(max(np.abs(offsets).max(initial=0) for offsets in plan.couplers_xy_mm))
-    patterns = []
-    for number in used:
-        antennas = [n for n, pattern in enumerate(plan.patterns) if pattern == number]
+    top, patterns = np.max(list(dbi.values())), []
+    for use, gain in dbi.items():
+        antennas = [n for n, own in enumerate(uses) if own == use]
         couplers = plan.couplers_xy_mm[antennas[0]]
-        image = pattern_card(dbi[number], np.reshape(couplers, (-1, 2)), dbi[used].max(), reach_mm)
-        patterns.append(PatternInUse(number, antennas, couplers, dbi[number].max(), image))
+        image = pattern_card(gain, np.reshape(couplers, (-1, 2)), top, reach_mm)
+        patterns.append(PatternInUse(use[0], antennas, couplers, gain.max(), image))
     return patterns
 
 

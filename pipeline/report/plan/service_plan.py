@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from pipeline.maps import System, UserSets
-from pipeline.placement import Limits
-from pipeline.planning import Plan, all_round, user_sets
+from pipeline.placement import limits_on
+from pipeline.planning import Plan, all_round, known_users, user_sets
 from pipeline.report.figures import house_style, svg_uri
-from pipeline.report.floor import RAIL_COLOUR, draw_floor
+from pipeline.report.floor import RAIL_COLOUR, corners_around, draw_floor
 from pipeline.settings.seeds import Stream
 from pipeline.worlds import Site
 
@@ -57,12 +57,12 @@ def service_picture(plan: Plan, site: Site, system: System) -> str:
     rail, area = system.emmap.rail, system.emmap.area
     placements = {
         "the plan": np.array(plan.positions_m),
-        "an even spread": Limits.configured(rail.length, system.settings).even(),
+        "an even spread": limits_on(rail, system.settings).even(),
     }
     known = None if plan.judged["crowd"] else np.array(plan.users_xyz)[:, :2]
-    mbps = mbps_by_place(system, list(placements.values()), user_sets(site, system, known)[1])
-    low = np.minimum(area.grid[0, 0], np.minimum(rail.start, rail.end)[:2]) - 1
-    high = np.maximum(area.grid[-1, -1], np.maximum(rail.start, rail.end)[:2]) + 1
+    others = user_sets(site, system, known_users(site, system, known))[1]
+    mbps = mbps_by_place(system, list(placements.values()), others)
+    low, high = corners_around(rail, area) + np.array([[-1], [1]])
     shape = float(np.divide(*(high - low)[::-1]))
     stacked = shape < 0.45  # a long floor is too small beside another
     figure = Figure(

@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from scipy.spatial.distance import pdist
 
-from emmap import InputError
+from emmap import InputError, Rails, Settings
+from pipeline.placement import limits_on
 from pipeline.placement.constraints import Limits
 
 
@@ -53,3 +57,35 @@ def test_antennas_that_exactly_fill_the_rail_fit():
 def test_impossible_limits_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         Limits(*arguments)
+
+
+CROSSING = Rails(
+    (((0, 0, 3), (2, 0, 3), (0, 0.5, 3)), ((1, -1, 3), (1, 1, 3)), ((2.1, 0, 3),), ((5, 5, 2),))
+)
+
+
+@given(st.integers(0, 10_000), st.integers(1, 10), st.sampled_from([None, 0.5]))
+def test_on_several_rails_spacing_is_a_distance_in_space(seed, antennas, travel):
+    rng, settings = (
+        np.random.default_rng(seed),
+        Settings(
+            array={"antennas": antennas, "min_spacing": 0.3}, place={"keep_out": [[0.2, 0.7]]}
+        ),
+    )
+    limits = limits_on(CROSSING, settings)
+    now = limits.random(1, rng)[0]
+    limits = replace(limits, current=tuple(now), max_travel=travel)
+    found = limits.project(
+        rng.choice(CROSSING.grid, (20, antennas)) + rng.normal(0, 1, (20, antennas))
+    )
+    assert all(pdist(CROSSING.xyz(each)).min(initial=1) >= 0.3 - 1e-6 for each in found)
+    assert CROSSING.holds(found).all() and not ((found > 0.2001) & (found < 0.6999)).any()
+    assert travel is None or (np.abs(found - now) <= travel + 1e-9).all()  # so on its own rail
+    np.testing.assert_allclose(limits.project(found), found, atol=1e-9)
+
+
+def test_a_mount_holds_one_antenna():
+    mounts = Rails((((0, 0, 3),), ((4, 0, 3),), ((8, 0, 3),)))
+    assert limits_on(mounts, Settings(array={"antennas": 3})).even().tolist() == [0, 1000, 2000]
+    with pytest.raises(InputError, match=r"do not fit on 3 mounts.*antennas to 3"):
+        limits_on(mounts, Settings(array={"antennas": 4}))

@@ -15,33 +15,17 @@ def plan(tiny):
     return read_plan(tiny.out / "plan.json")
 
 
-def test_sionnas_own_channel_gives_the_traced_rate_and_mbps(tiny):
+def test_sionnas_own_channel_gives_the_traced_rate_and_mbps(tiny, sionna_channels):
     settings = compose([*tiny.overrides, "radio.tx_power_dbm=0", "place.baselines=[]"])
     plan = make_plan(tiny.job.site, replace(tiny.job.system, settings=settings))
-    exported = to_sionna(plan, tiny.out / "scene/scene.xml")
-    import sionna.rt as rt
-
-    # The elements of a receive array stand for the shifts of a user.
-    scene, rng = exported.scene, np.random.default_rng(0)
-    reach = plan.judged["user_shift_m"] / tiny.settings.radio.wavelength
-    offsets = rng.uniform(-reach, reach, (3, SHIFTS)) * [[1], [1], [0]]
-    scene.rx_array = rt.AntennaArray(scene.rx_array.antenna_pattern, offsets)
-    h = np.zeros((SHIFTS, len(plan.antennas_xyz), len(plan.users_xyz)), complex)
-    for antennas in exported.each_pattern():
-        paths = rt.PathSolver()(scene, **exported.solver_options)
-        response = paths.cfr([0.0], normalize_delays=False, out_type="numpy")
-        h[:, antennas] = np.moveaxis(response[:, :, :, 0, 0, 0], 0, -1)
-    assert not scene.transmitters
-
-    for k in range(h.shape[2]):  # users move independently
-        h[..., k] = h[rng.permutation(SHIFTS), :, k]
-    gram = np.eye(h.shape[2]) + exported.snr * h.conj().mT @ h
+    h = sionna_channels(plan, tiny.out / "scene/scene.xml")
+    gram = np.eye(h.shape[2]) + plan.snr * h.conj().mT @ h
     rate = np.linalg.slogdet(gram)[1].mean() / np.log(2)
     assert rate == pytest.approx(plan.rate_bps_hz["traced"], rel=0.03)
 
     for k, mbps in enumerate(plan.user_mbps):  # a textbook MMSE receiver
         own, others = h[..., [k]], np.delete(h, k, axis=2)
-        noise = np.eye(h.shape[1]) / exported.snr + others @ others.conj().mT
+        noise = np.eye(h.shape[1]) / plan.snr + others @ others.conj().mT
         sinr = (own.conj().mT @ np.linalg.solve(noise, own)).real
         bits = np.log2(1 + np.minimum(sinr, 10**2.2)) * (sinr >= 0.1)
         assert mbps == pytest.approx(0.4 * 400 * bits.mean(), rel=0.05)

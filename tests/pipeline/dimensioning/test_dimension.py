@@ -1,0 +1,80 @@
+import json
+from itertools import combinations, product
+
+import numpy as np
+import pytest
+import yaml
+
+import emmap
+from pipeline.channel import Service
+from pipeline.dimensioning.kinds import KINDS
+from pipeline.dimensioning.search import best_choice
+from pipeline.placement import worth_table
+from pipeline.placement.formula import BITS
+
+WORTH = worth_table(Service.of(emmap.Settings(objective="coverage")))
+
+
+def worth(g):
+    """The formula's fixed point by plain iteration, from SNRs [..., antenna, user]."""
+    s = np.ones_like(g[..., :1, :])
+    for _ in range(300):
+        t = 1 / (1 + (g * s).sum(axis=-1, keepdims=True))
+        s = 1 / (1 + (g * t).sum(axis=-2, keepdims=True))
+    return np.interp(-np.log2(s), BITS * np.arange(len(WORTH)), WORTH).mean(axis=(-2, -1))
+
+
+@pytest.mark.parametrize(("seed", "fixed"), list(product(range(3), (True, False))))
+def test_the_search_matches_brute_force(seed, fixed):
+    rng = np.random.default_rng(seed)
+    snr = (10 ** rng.normal(1, 0.8, (4, 2, 6, 3))).astype(np.float32)  # set, user, row, pattern
+    patterns = np.array(list(product(range(3), repeat=3)))
+    values = [
+        worth(np.moveaxis(snr[:, :, rows, patterns], 1, -1)) for rows in combinations(range(6), 3)
+    ]
+    best = max(each.mean(axis=0).max() if fixed else each.max(axis=1).mean() for each in values)
+    starts = [rng.permutation(6)[:3] for _ in range(5)]
+    found = best_choice(snr, np.eye(6, dtype=bool), WORTH, starts, fixed)
+    assert found.value == pytest.approx(best, rel=0.02)
+    assert not fixed or (found.patterns == found.patterns[0]).all()
+
+
+def test_dimension_counts_confirms_and_draws(tiny, tmp_path, emmap_cli):
+    out = tiny.copy(tmp_path / "out")
+    keys = *tiny.overrides, f"out={out}", "dimension.sets=12", "service.target_mbps=700"
+    code, _ = emmap_cli("dimension", *keys)
+    found = json.loads((out / "dimension.json").read_text())
+    needed = found["needed"]
+    assert code == 0 and list(needed) == list(KINDS)
+    assert 3 <= needed["sliding"] <= needed["couplers"] <= needed["fixed_beams"]
+    assert needed["couplers"] < needed["spread_omni"]
+    for kind, count in needed.items():
+        plan, figures = emmap.read_plan(out / f"plan_{kind}.json"), found["kinds"][kind]
+        assert len(plan.positions_m) == count and np.diff(plan.positions_m).min() >= 0.1 - 1e-9
+        assert plan.service["plan"]["covered"] == pytest.approx(figures["covered"]["mean"])
+        assert figures["covered"]["mean"] + figures["covered"]["ci95"] >= 0.95
+        assert plan.rate_bps_hz["traced"] == pytest.approx(plan.rate_bps_hz["map"], rel=0.05)
+        assert emmap.draw_plan_channels(tiny.job.system.emmap, plan).shape[1] == count
+    assert f'id="couplers">{needed["couplers"]}<' in (out / "dimension.html").read_text()
+    assert "dimension: up to date" in emmap_cli("dimension", *keys)[1]
+
+
+def test_where_no_count_suffices_the_dark_floor_is_shown(tmp_path, emmap_cli):
+    objects = {
+        "shell": {"material": "concrete", "room": {"x": [0, 8], "y": [0, 3], "z": [0, 3]}},
+        "wall": {"material": "metal", "wall": {"start": [5, 0], "end": [5, 3], "z": [0, 3]}},
+    }
+    (tmp_path / "b.yaml").write_text(yaml.safe_dump({"objects": objects}))
+    scene = "scene=custom", f"scene.geometry={tmp_path}/b.yaml", "scene.rails=[[1,1,2.5],[3,2,2.5]]"
+    small = (
+        "size=smoke",
+        "trace.max_depth=3",
+        "trace.rays=2000",
+        "users.count=1",
+        "dimension.sets=60",
+    )
+    code, said = emmap_cli("dimension", *scene, *small, f"out={tmp_path}")
+    found = json.loads((tmp_path / "dimension.json").read_text())
+    assert code == 0 and set(found["needed"].values()) == {None} and "stays dark" in said
+    dark = np.array(found["kinds"]["couplers"]["dark_xy"])
+    assert len(dark) >= 6 and dark[:, 0].min() > 4
