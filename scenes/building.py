@@ -47,6 +47,10 @@ class Building:
         unread: What could not be read, each with its fix.
         ignored: What a file states in vain, each with its fix.
         unwelded: The meshes whose faces came apart in their file.
+        floor: The z of the storey's floor, if the file says.
+        guesses: For each material that was guessed, from what.
+        notes: What else was assumed in reading the file.
+        crowded: Whether its hot spots were drawn for this plan, and so make the users a crowd.
     """
 
     name: str
@@ -60,6 +64,10 @@ class Building:
     unread: tuple[str, ...] = ()
     unwelded: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
+    floor: float | None = None
+    guesses: Mapping[str, str] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = ()
+    crowded: bool = False
 
     @cached_property
     def traceable(self) -> Traceable:
@@ -127,7 +135,9 @@ class Building:
     ) -> Area:
         """An `Area`. Without a height, its users are 1.5 m above the floor under the rail."""
         area = make_area(**extent)
-        if height is None:
+        if height is None and self.floor is not None:
+            height = round(self.floor + area.height, 3)
+        elif height is None:
             below = np.inf if rail is None else rail.stretches.start[:, 2].min()
             height = area.height + floors.floor_height(self.triangles, area.sample(16), below)
         return replace(area, height=height)

@@ -11,7 +11,7 @@ from scenes.geometry.mesh import ROOM_SIZE
 from scenes.geometry.slicing import Segments, joined
 from scenes.layout import Area, OutlinedArea, Railway, make_area, rings_of
 
-_WIDEST_GAP = 3.0  # m of an opening in an outer wall
+_WIDEST_GAP = 5.0  # m of an opening in an outer wall
 _FROM_WALLS = 0.3  # m that users keep from the rim of the floor
 
 

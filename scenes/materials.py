@@ -78,6 +78,10 @@ class Material:
     scattering: float = 0.0
     stated_thickness: bool = False  # if not, a solid's is measured
 
+    def __str__(self) -> str:
+        own = f"permittivity {self.permittivity:g}" if self.permittivity else "unknown"
+        return (self.itu or own) + f", {1000 * self.thickness:.0f} mm" * self.stated_thickness
+
     @property
     def known(self) -> bool:
         return self.itu is not None or self.permittivity is not None

@@ -20,7 +20,7 @@ REACH, WALL_LOSS_DB = 8.0, 10.0  # a rail reaches users so many metres away, beh
 _DROP, _CLEAR = 0.3, 0.3  # m below the ceiling, and from obstacles
 _HIGHEST = 3.5  # m above the users
 _STEP, _SHORTEST, _LONGEST = 0.1, 1.0, 30.0  # m
-_FEED = 4.0  # a further rail costs as much as so many metres
+_FEED = 40.0  # a further rail costs as much as so many metres
 _ENOUGH, _WORTHWHILE, _MOST = 0.99, 0.003, 64  # shares of the area; rails
 _USERS, _LINES = 1200, 24  # sampled, and across the area
 
@@ -43,9 +43,9 @@ def propose_rails(building: Building, area: Area, frequency: float, step: float)
         )
     reach = np.array([_reached(line, users, walls) for line in lines])
     cost = _FEED + np.linalg.norm(np.diff(lines, axis=1)[:, 0], axis=1)
-    # Of equal rails, the one nearest to its users is the best.
+    # A user counts for more the nearer a rail comes, which favours long and central ones.
     distance = shapely.distance(shapely.linestrings(lines)[:, None], shapely.points(users))
-    worth, dark = reach * (2 - distance / REACH), np.ones(len(users), bool)
+    worth, dark = reach * (1.2 - distance / REACH), np.ones(len(users), bool)
     chosen: list[list[list[float]]] = []
     while dark.mean() > 1 - _ENOUGH and len(chosen) < _MOST:
         best = int(np.argmax(worth @ dark / cost))

@@ -21,7 +21,7 @@ def _check(job: Job) -> None:
 def _finish(job: Job) -> None:
     write_scene_folder(job.site, job.out / "scene")
     if job.settings.scene.rails == "auto":
-        save_layout(job.out / "layout.yaml", (job.site.building, job.site.rail, job.site.area))
+        save_layout(job.out / "layout.yaml", job.site.rail, job.site.area)
     update_map(job)
 
 

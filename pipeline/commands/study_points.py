@@ -81,7 +81,7 @@ def _settings(study: Study, path: Path) -> list[Settings]:
 
 def _check_key(key: str, path: Path) -> None:
     allowed = [known for known in (*_GROUPS, *config.keys()) if not known.startswith(_FIXED)]
-    if key not in allowed and not key.startswith("scene.materials."):
+    if key not in allowed and not key.startswith(("scene.materials.", "scene.layers.")):
         close = difflib.get_close_matches(key, [*allowed, "seeds"], 1)
         hint = f"Did you mean {close[0]}?" if close else "Remove it."
         raise InputError(f"{path}: a study cannot set '{key}'. {hint}")

@@ -69,7 +69,7 @@ class Hardware:
 
     def _search(self, count: int, snr: Snr) -> Choice:
         rng, places = Stream.SEARCH.rng(self.system.settings.seed, count), self.places
-        restarts = rng.random((max(_RESTARTED // count, count < 2 * _RESTARTED), count))
+        restarts = rng.random((max(_RESTARTED // count, int(count < 2 * _RESTARTED)), count))
         starts = [places.even(count)[0], *map(places.at_shares, restarts)]
         return best_choice(snr, places.clash, worth_table(self.system.service), starts, self._fixed)
 

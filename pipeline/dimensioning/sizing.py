@@ -19,7 +19,7 @@ from pipeline.dimensioning.kinds import KINDS, Arrangement, Hardware
 from pipeline.dimensioning.places import Places
 from pipeline.io import key_of, progress
 from pipeline.io.workers import Workers
-from pipeline.maps import System, Users, UserSets
+from pipeline.maps import KnownUsers, System, UserSets
 from pipeline.planning import Plan, Verdict, as_plan, crowd_sets, hot_spots, interval, known_users
 from pipeline.settings import Settings
 from pipeline.settings.seeds import Stream
@@ -115,7 +115,7 @@ def count_antennas(
     }
 
 
-def _draws(site: Site, system: System, users: Users | None) -> list[UserSets]:
+def _draws(site: Site, system: System, users: KnownUsers | None) -> list[UserSets]:
     settings = system.settings
     rng = Stream.DIMENSION.rng(settings.seed, 1 + settings.users.seed)
     sets = settings.dimension.sets or max(_FEWEST_SETS, min(_USERS // settings.users.count, 200))

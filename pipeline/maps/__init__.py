@@ -7,6 +7,7 @@ from pipeline.maps.from_deepmimo import import_deepmimo
 from pipeline.maps.keys import map_key, serves
 from pipeline.maps.lookup import EMMap, open_map
 from pipeline.maps.system import (
+    KnownUsers,
     Outcome,
     Placement,
     Placements,
@@ -20,6 +21,7 @@ from pipeline.maps.update import update_key, write_update
 
 __all__ = [
     "EMMap",
+    "KnownUsers",
     "Outcome",
     "Placement",
     "Placements",

@@ -29,6 +29,8 @@ Placement = Float[np.ndarray, " antenna"]  # metres along the rail, ascending
 Placements = Float[np.ndarray, "_placement antenna"]
 # x and y in metres. With `users.blockage`, a third column says which way each faces, in radians.
 Users = Float[np.ndarray, "_user _column"]
+# Or a crowd from trajectories, too many to serve at once: each one's places at some moments.
+KnownUsers = Users | Float[np.ndarray, "_person _moment 2"]
 UserSets = Float[np.ndarray, "set user _column"]
 
 
@@ -151,10 +153,8 @@ def facing_of(users: Users) -> Float[np.ndarray, " user"] | None:
 
 def load_dictionary(settings: Settings, rail: Railway) -> Dictionary:
     """The configured dictionary, turned with the rail."""
-    options = dict(vars(settings.dictionary))
-    downtilt = math.radians(options.pop("downtilt_deg"))
+    options = dict(vars(given := settings.dictionary))
     if options.pop("kind") == "files":
-        dictionary = read_dictionary(frequency=settings.radio.frequency, **options)
-    else:
-        dictionary = make_dictionary(settings.dictionary.kind, settings.dictionary.patterns)
-    return dictionary.with_downtilt(downtilt).rotated(rail.heading)
+        return read_dictionary(frequency=settings.radio.frequency, **options).rotated(rail.heading)
+    dictionary = make_dictionary(given.kind, given.patterns)
+    return dictionary.with_downtilt(math.radians(given.downtilt_deg)).rotated(rail.heading)

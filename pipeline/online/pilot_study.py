@@ -8,14 +8,15 @@ import numpy as np
 from pipeline.channel import draw_planes, sum_rates
 from pipeline.estimation import Response, least_squares, one_path_errors, receive, sage
 from pipeline.io import progress
-from pipeline.maps import System, Users
+from pipeline.maps import KnownUsers, System
 from pipeline.online.tracking import achieved_rate
 from pipeline.online.truth import Truth
 from pipeline.placement import limits_on
 from pipeline.planning import interval
 from pipeline.selection import Candidates, select_patterns, select_planes
+from pipeline.settings.kinds import MOST_USERS
 from pipeline.settings.seeds import Stream
-from pipeline.users import draw_users
+from pipeline.users import draw_users, some_of
 from pipeline.worlds import Site
 
 SNRS_DB = (-30.0, -20.0, -10.0, 0.0, 10.0, 20.0, 30.0)
@@ -26,7 +27,7 @@ _DRAWS = 128  # to choose on with perfect knowledge, and as many others to judge
 _SETS_AT_ONCE = 8
 
 
-def study(site: Site, system: System, users: Users | None = None) -> dict[str, Any]:
+def study(site: Site, system: System, users: KnownUsers | None = None) -> dict[str, Any]:
     """Errors and rates against the pilots' SNR and length. The data keep their own power.
 
     The pilot SNR is that of one user's sample, averaged over antennas, patterns and users.
@@ -76,18 +77,18 @@ def study(site: Site, system: System, users: Users | None = None) -> dict[str, A
 
 
 def _truths(
-    site: Site, system: System, users: Users | None, rng: np.random.Generator
+    site: Site, system: System, users: KnownUsers | None, rng: np.random.Generator
 ) -> Iterator[Truth]:
     """One for each trial. Several share a launch of rays, which is most of a trace's cost."""
     settings, limits = system.settings, limits_on(site.rail, system.settings)
     placement = limits.even() if limits.current is None else np.sort(limits.current)
-    count = settings.users.count if users is None else len(users)
+    count = settings.users.count if users is None or len(users) > MOST_USERS else len(users)
     for done in range(0, settings.estimate.trials, _SETS_AT_ONCE):
         sets = min(_SETS_AT_ONCE, settings.estimate.trials - done)
         if users is None:
             xy = draw_users(system.emmap, sets * count, rng)
         else:
-            xy = np.tile(users, (sets, 1))
+            xy = np.vstack([some_of(users, count, rng) for _ in range(sets)])
         truth = Truth.trace(site, system, placement, system.faced(xy, rng), rng)
         yield from (truth.of_users(index * count, count) for index in range(sets))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.io import key_of, plain
 from pipeline.io.workers import Workers
-from pipeline.maps import System, Users
+from pipeline.maps import KnownUsers, System
 from pipeline.online.measured import model_inputs
 from pipeline.online.survey import Survey, solve
 from pipeline.planning import Plan, make_plan
@@ -128,7 +128,9 @@ def tuned_copy(original: "train.Surrogate", lessons: Lessons, refreshed: bool) -
     return tuner.surrogate
 
 
-def replan(after: Site, system: System, users: Users | None, surrogate: "train.Surrogate") -> Plan:
+def replan(
+    after: Site, system: System, users: KnownUsers | None, surrogate: "train.Surrogate"
+) -> Plan:
     """The surrogate's plan on the system's map, judged in the changed world."""
     place = replace(system.settings.place, baselines=())
     system = replace(system, settings=replace(system.settings, place=place))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.io import InputError
-from pipeline.maps import System, Users, UserSets
+from pipeline.maps import KnownUsers, System, Users, UserSets
 from pipeline.settings import Settings
 from pipeline.settings.kinds import MOST_USERS
 from pipeline.settings.seeds import Stream
@@ -17,7 +17,8 @@ _FACINGS = 8  # that the placement averages over, for known users
 def hot_spots(site: Site, settings: Settings) -> tuple[tuple[float, float, float], ...] | None:
     """Where the configured crowd gathers: nowhere if it is uniform, None without a crowd."""
     users = settings.users
-    if users.crowd is None and users.hot_spots is None:
+    drawn = site.building is not None and site.building.crowded and users.file is None
+    if users.crowd is None and users.hot_spots is None and not drawn:
         return None
     if users.file is not None:
         raise InputError("Give either users.file or a crowd (users.crowd, users.hot_spots).")
@@ -32,20 +33,22 @@ def hot_spots(site: Site, settings: Settings) -> tuple[tuple[float, float, float
     return spots
 
 
-def known_users(site: Site, system: System, given: ArrayLike | None) -> Users | None:
+def known_users(site: Site, system: System, given: ArrayLike | None) -> KnownUsers | None:
     """Those that are given, or else those of `users.file`."""
     if given is None and (file := system.settings.users.file) is not None:
-        return read_user_positions(file, site.area, system.emmap.covers)
+        return read_user_positions(
+            file, site.area, system.emmap.covers, system.settings.users.frame_rate
+        )
     return None if given is None else np.asarray(given, float)
 
 
-def is_crowd(site: Site, settings: Settings, users: Users | None) -> bool:
+def is_crowd(site: Site, settings: Settings, users: KnownUsers | None) -> bool:
     """More known users than can be served at once are one, too."""
     return hot_spots(site, settings) is not None if users is None else len(users) > MOST_USERS
 
 
 def crowd_sets(
-    site: Site, system: System, users: Users | None, sets: int, rng: np.random.Generator
+    site: Site, system: System, users: KnownUsers | None, sets: int, rng: np.random.Generator
 ) -> UserSets:
     """Drawn from the known users if there are any, else around the hot spots or uniformly."""
     count = system.settings.users.count
@@ -55,7 +58,9 @@ def crowd_sets(
     return np.array([draw_users(system.emmap, count, rng, spots) for _ in range(sets)])
 
 
-def user_sets(site: Site, system: System, users: Users | None) -> tuple[np.ndarray, np.ndarray]:
+def user_sets(
+    site: Site, system: System, users: KnownUsers | None
+) -> tuple[np.ndarray, np.ndarray]:
     """Those to plan for and those to judge on. For a crowd they are different draws."""
     settings = system.settings
     if is_crowd(site, settings, users):

@@ -111,9 +111,11 @@ def with_patterns(method: Method, patterns: Callable[[System], Dictionary]) -> M
 def _checked(given: ArrayLike, problem: Problem) -> Placement:
     limits, positions = problem.limits, np.atleast_1d(np.asarray(given, float))
     if positions.shape != (limits.antennas,) or not limits.feasible(np.sort(positions)):
+        rail = problem.system.emmap.rail
+        where = f"from 0 to {limits.length:g} m" if len(rail.spans) == 1 else f"on {rail}"
         raise InputError(
             f"A method puts the antennas at {positions.round(3).tolist()} m. Give "
-            f"{limits.antennas} positions on {problem.system.emmap.rail}, {limits.spacing:g} m or "
+            f"{limits.antennas} positions {where}, {limits.spacing:g} m or "
             "more apart and within `place`'s limits: `problem.limits.project([positions])[0]` "
             "finds the nearest such."
         )

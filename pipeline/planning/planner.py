@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from numpy.typing import ArrayLike
 
 from pipeline.io import InputError, key_of, progress
-from pipeline.maps import System, Users
+from pipeline.maps import KnownUsers, System
 from pipeline.placement import FormulaObjective, ServiceObjective
 from pipeline.planning.audience import hot_spots, is_crowd, known_users, user_sets
 from pipeline.planning.baselines import BASELINES, Method
@@ -27,12 +27,13 @@ _KEY_VERSION = 1  # raising it outdates every stored plan
 _SUSPECT = 0.05  # share by which `predicted` may differ from `traced` without a warning
 
 
-def plan_key(surrogate_key: str, site: Site, settings: Settings, users: Users | None) -> str:
+def plan_key(surrogate_key: str, site: Site, settings: Settings, users: KnownUsers | None) -> str:
     """The content of `users.file` counts, not its name."""
     who = vars(settings.users) | {"file": users, "hot_spots": hot_spots(site, settings)}
     # Keys newer than the format stay out while at their defaults, so that stored plans stay fresh.
     if not settings.users.blockage:
         del who["blockage"]
+    del who["frame_rate"]
     newer = [settings.service] * (settings.service != ServiceSettings())
     return key_of(_KEY_VERSION, surrogate_key, who, settings.place, settings.radio, *newer)
 

@@ -30,7 +30,11 @@ def draw_floor(
     if building is not None and building.parts:
         lo, hi = building.bounds
         ax.update_datalim([lo[:2], hi[:2]])
-        z = area.height if area else lo[2] + DEFAULT_HEIGHT
+        z = (
+            area.height
+            if area
+            else DEFAULT_HEIGHT + (lo[2] if building.floor is None else building.floor)
+        )
         blocked = (
             blocked_outlines(building, rail, area) if rail and area else building.footprints(z)
         )

@@ -3,7 +3,7 @@
 from dataclasses import field
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
 from pipeline.settings.kinds import STRICT, Positive, Span, ascending
@@ -15,6 +15,10 @@ def _rails(rails: Any) -> Any:
     if isinstance(rails, str | dict) or not all(hasattr(r, "__len__") for r in _items(rails)):
         raise ValueError("write auto, or a list of rails: [[[x,y,z],[x,y,z]],[[x,y,z]]]")
     return rails
+
+
+def _listed(names: Any) -> Any:
+    return names if isinstance(names, list | tuple) else [names]
 
 
 def _items(value: Any) -> Any:
@@ -59,7 +63,7 @@ class SceneSettings:
     geometry: str | None = None
     materials: dict[str, str | dict[str, float | str]] = field(default_factory=dict)
     scale: Positive = 1.0
-    up: Literal["y", "z"] = "z"
+    up: Literal["y", "z", "+z"] = "z"
     rail: RailSettings = field(default_factory=RailSettings)
     area: AreaSettings = field(default_factory=AreaSettings)
     scatterers: ScattererSettings = field(default_factory=ScattererSettings)
@@ -68,3 +72,8 @@ class SceneSettings:
     rails: Annotated[Any, AfterValidator(_rails)] = None  # lists of corners, or "auto"
     layout: str | None = None  # a file with rails, an area and hot spots
     max_links: Annotated[int, Field(ge=100)] = 200_000  # where the layout is ours to choose
+    storey: str | None = None  # of an IFC
+    layers: dict[str, Annotated[tuple[str, ...], BeforeValidator(_listed)]] = field(
+        default_factory=dict
+    )  # of a DXF
+    ceiling: Annotated[float, Field(ge=1.6, le=100)] | None = None  # m; of a DXF

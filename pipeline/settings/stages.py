@@ -81,6 +81,7 @@ class DictionarySettings:
     clockwise: bool | None = None
     columns: tuple[str, ...] = ()
     normalize: bool = False
+    front_deg: Annotated[float, Field(ge=-360, le=360)] = 0.0
     downtilt_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0  # of any kind; 90 faces down
 
 
@@ -93,6 +94,7 @@ class UserSettings:
     sets: Annotated[int, Field(ge=1, le=256)] = 24
     seed: Annotated[int, Field(ge=0)] = 0  # draws other users, and outdates no stage but the plan
     blockage: bool = False  # by each user's own body
+    frame_rate: Positive | None = None  # frames a second of `file`, if it does not say
 
 
 @dataclass(frozen=True, config=STRICT)

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pipeline.io.workers import Workers
-from pipeline.maps import Placement, System, Users
+from pipeline.maps import KnownUsers, Placement, System
 from pipeline.online import Lessons, tuned_copy
 from pipeline.placement import nested_steps
 from pipeline.settings.seeds import Stream
@@ -27,7 +27,7 @@ class Contest:
     system: System
     surrogate: "train.Surrogate | None"
     workers: Workers
-    users: Users | None = None  # of a file; else each seed draws its own
+    users: KnownUsers | None = None  # of a file; else each seed draws its own
     measure: str = "sum_rate"  # or one of a plan's `service` figures
 
     def rates(

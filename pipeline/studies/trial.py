@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from pipeline.maps import EMMap, System, Users
+from pipeline.maps import EMMap, KnownUsers, System, Users
 from pipeline.planning import Judge, Problem, hot_spots, sets_of_known
 from pipeline.settings import Settings
 from pipeline.settings.seeds import Stream
 from pipeline.studies.sector import draw_sector
-from pipeline.users import draw_users
+from pipeline.users import draw_users, some_of
 from pipeline.worlds import Site, StochasticWorld, drifted
 
 
@@ -26,11 +26,16 @@ class Trial:
 
     @classmethod
     def draw(
-        cls, site: Site, system: System, seed: int, users: Users | None = None, redraw: bool = True
+        cls,
+        site: Site,
+        system: System,
+        seed: int,
+        users: KnownUsers | None = None,
+        redraw: bool = True,
     ) -> "Trial":
         """The users that a plan with this seed would draw. `redraw` also draws new scatterers."""
         settings = replace(system.settings, seed=seed)
-        users = _draw_users(site, system.emmap, settings) if users is None else users
+        users = _draw_users(site, system.emmap, settings, users)
         emmap, world = system.emmap.around(users), site.world
         if redraw and isinstance(world, StochasticWorld):
             scatterers = replace(world.settings, seed=world.settings.seed + seed)
@@ -49,8 +54,10 @@ class Trial:
         return Judge(self.site, self.system, sets_of_known(self.system, self.users)[1])
 
 
-def _draw_users(site: Site, emmap: EMMap, settings: Settings) -> Users:
+def _draw_users(site: Site, emmap: EMMap, settings: Settings, known: KnownUsers | None) -> Users:
     rng = Stream.PLAN_USERS.rng(settings.seed, settings.users.seed)
+    if known is not None:
+        return some_of(known, settings.users.count, rng)
     if settings.experiment.distance is not None:
         return draw_sector(emmap, settings, rng)
     return draw_users(emmap, settings.users.count, rng, hot_spots(site, settings) or ())

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from pipeline.io import InputError
 from pipeline.settings import Settings
+from pipeline.settings.kinds import MOST_USERS
 from pipeline.users.user_file import read_users
 from pipeline.users.walkways import Walkways
 from pipeline.worlds import Site
@@ -58,8 +59,14 @@ def tracks_for(
 ) -> Callable[[np.random.Generator], Tracks]:
     """A maker of one run's tracks. A train leaves at `change_time`."""
     if settings.users.file is not None:
-        tracks = read_tracks(settings.users.file, before, times)
-        return lambda _: tracks
+        tracks, count = (
+            read_tracks(settings.users.file, before, times, settings.users.frame_rate),
+            settings.users.count,
+        )
+        if tracks.shape[1] <= MOST_USERS:
+            return lambda _: tracks
+        seen = tracks[:, ~np.isnan(tracks).all(axis=(0, 2))]
+        return lambda rng: rng.permutation(seen, axis=1)[:, :count]
     kind = settings.track.motion or _USUAL.get(settings.scene.name, "rooms")
     driven = kind == "aisles"
     ways = Walkways.of(before, after, _VEHICLE if driven else _PERSON, diagonals=not driven)
@@ -107,28 +114,25 @@ def _rover(
     return rover.track
 
 
-def read_tracks(path: str, site: Site, times: Times) -> Tracks:
+def read_tracks(path: str, site: Site, times: Times, frame_rate: float | None = None) -> Tracks:
     """Users go straight between their rows, from their first to their last. Untimed ones stand."""
-    table = read_users(path)
+    table = read_users(path, frame_rate)
     misplaced = ~site.area.holds(table.xy) | inside_footprints(site.floor["obstacles"], table.xy)
-    for index in np.flatnonzero(misplaced)[:1]:
+    crowd = len(set(table.ids or table.rows)) > MOST_USERS and misplaced.mean() < 0.5
+    xy = np.where(misplaced[:, None], np.nan, table.xy)  # of a crowd, they are away while there
+    for index in np.flatnonzero(misplaced)[: int(not crowd)]:
         raise InputError(
             f"{path}, row {table.rows[index]}: the user is outside scene.area or inside an "
             "obstacle. Move or remove that row."
         )
     if table.time_s is None or not np.ptp(table.time_s):
-        return np.tile(table.xy, (len(times), 1, 1))
+        return np.tile(xy, (len(times), 1, 1))
     if table.ids is None or not all(table.ids):
         raise InputError(f"{path} has times, but not an id in each row. Add a column named id.")
     ids, seconds, tracks = np.array(table.ids), table.time_s - table.time_s.min(), []
     for name in dict.fromkeys(table.ids):
         rows = np.flatnonzero(ids == name)
         rows = rows[np.argsort(seconds[rows], kind="stable")]
-        for twice in rows[1:][np.diff(seconds[rows]) == 0][:1]:
-            raise InputError(
-                f"{path}, row {table.rows[twice]}: user {name!r} has this time already. Remove "
-                "one of the two rows."
-            )
-        axes = table.xy[rows].T
+        axes = xy[rows].T
         tracks.append([np.interp(times, seconds[rows], axis, np.nan, np.nan) for axis in axes])
     return np.transpose(tracks, (2, 0, 1))

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,9 +13,12 @@ from pipeline.io import Column, InputError, Table, read_table
 
 METRES = {"": 1, "m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
 _SECONDS = {"": 1, "s": 1, "ms": 0.001, "min": 60, "h": 3600}
-_FILLER = "(user|ue|pos|position|loc|location|coord|coordinate)*"
-_TIME = "t|time|timestamp|datetime|seconds"
-_IDS = ["(user|ue|track|person|device)id", "id", "user|ue|person|device", "(user)?name|label"]
+_FILLER = "(user|ue|start|pos|position|loc|location|coord|coordinate)*"
+_TIME = "t|(sim)?time|timestamp|datetime|seconds"
+_FRAME = "fr|frame(id|no|nr|number|index)?|(time)?step"
+_RATE = re.compile(r"(?i)(?:frame.?rate|fps)\W{0,4}(\d+[.,]?\d*)|(\d+[.,]?\d*) ?fps")
+_WHO = "user|ue|person|device|pedestrian|agent"
+_IDS = [f"({_WHO}|track|pers|ped)(id|no|nr)", "id", _WHO, "(user)?name|label"]
 
 
 @dataclass(frozen=True)
@@ -29,21 +32,80 @@ class UserTable:
     ids: tuple[str, ...] | None = None
 
 
-def read_users(path: str | Path) -> UserTable:
+def read_users(path: str | Path, frame_rate: float | None = None) -> UserTable:
     """Users in the order of a table's rows: `xy` in metres, and `time_s` and `ids` if given.
 
     Args:
         path: A CSV, TSV, whitespace or Excel table with the columns x and y.
+        frame_rate: Frames a second, for a table by frames. It overrules the file's own.
     """
-    table = read_table(Path(path).expanduser(), _names_x_and_y)
-    axes, time = _axes(table), _filled_column(table, _TIME)
+    table = _as_simulators_write(read_table(Path(path).expanduser(), _names_x_and_y, _without_pids))
+    axes, time, frame = _axes(table), _filled_column(table, _TIME), _filled_column(table, _FRAME)
     x, y, *z = _measure(table, axes, METRES)
+    seconds = _seconds(table, time) if time else None
+    if frame and not time:
+        seconds = _measure(table, [frame], {"": 1})[0] / (frame_rate or _frame_rate(table))
+    rows = np.array([row.number for row in table.rows])
+    users = UserTable(np.stack([x, y], axis=-1), rows, z[0] if z else None, seconds, _ids(table))
+    _check_once_each(users, table.path)
+    return _with_last_steps(users, table)
+
+
+def _without_pids(text: str) -> str:
+    return re.sub(r"(?i)-PID\d+\b", "", text)  # Vadere numbers its columns
+
+
+def _as_simulators_write(table: Table) -> Table:
+    """Jülich's files state their unit above the table, and the older ones name no columns."""
+    columns = table.columns
+    if not any(c.name for c in columns) and len(columns) in (4, 5) and _RATE.search(table.title):
+        labels = "id", "frame", "x", "y", "z"
+        columns = [Column.parse(c.index, label) for c, label in zip(columns, labels, strict=False)]
+    if found := re.search(r"(?i)coordinates.{0,20}\bin\W*(cm|centimet|mm|millimet)", table.title):
+        unit = "cm" if found[1].lower().startswith("c") else "mm"
+        columns = [
+            replace(c, unit=c.unit or unit) if c.name in ("x", "y", "z") else c for c in columns
+        ]
+    return replace(table, columns=columns)
+
+
+def _frame_rate(table: Table) -> float:
+    found = _RATE.search(table.title)
+    if not found or not (rate := float((found[1] or found[2]).replace(",", "."))):
+        raise InputError(
+            f"{table.path} counts frames, and does not say how many make a second. Set "
+            "users.frame_rate, as in users.frame_rate=25."
+        )
+    return rate
+
+
+def _check_once_each(users: UserTable, path: Path) -> None:
+    seen: dict[tuple[str, float], int] = {}
+    times = np.zeros(len(users.rows)) if users.time_s is None else users.time_s
+    for name, time, row in zip(users.ids or (), times, users.rows, strict=False):
+        if name and (first := seen.setdefault((name, time), row)) != row:
+            cause = "has this time already. Remove one of the two rows"
+            if users.time_s is None:
+                cause = (
+                    f"is in row {first} already. For a trajectory, name a column time or frame; "
+                    "for different users, give each its own id"
+                )
+            raise InputError(f"{path}, row {row}: user {name!r} {cause}.")
+
+
+def _with_last_steps(users: UserTable, table: Table) -> UserTable:
+    """Vadere lists steps, so each person's last one adds where it ends."""
+    ends = [_filled_column(table, f"end{name}") for name in ("x", "y", "time")]
+    if not all(ends) or users.ids is None or users.time_s is None:
+        return users
+    x, y, time = _measure(table, [column for column in ends if column], {"": 1})
+    last = np.array([*{users.ids[i]: i for i in np.argsort(users.time_s)}.values()])
+    last = last[time[last] > users.time_s[last]]
     return UserTable(
-        xy=np.stack([x, y], axis=-1),
-        rows=np.array([row.number for row in table.rows]),
-        z=z[0] if z else None,
-        time_s=_seconds(table, time) if time else None,
-        ids=_ids(table),
+        np.vstack([users.xy, np.column_stack([x, y])[last]]),
+        np.r_[users.rows, users.rows[last]],
+        time_s=np.r_[users.time_s, time[last]],
+        ids=(*users.ids, *(users.ids[i] for i in last)),
     )
 
 

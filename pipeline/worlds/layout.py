@@ -13,6 +13,7 @@ from pipeline.worlds import stochastic
 from scenes import Area, Building, Rail, Railway, load_building
 from scenes.formats.layout_file import layout_text, read_layout, write_unless_edited
 from scenes.indoors import indoor_area
+from scenes.inventory import assumptions
 from scenes.layout import make_area, make_rails
 from scenes.proposal import REACH, propose_rails
 
@@ -24,7 +25,7 @@ Layout = tuple[Building | None, Railway | None, Area | None]
 def drawn_layout(settings: Settings) -> Layout:
     """Of any scene but imported paths. The paper's own has no building."""
     scene = settings.scene
-    building = _building(settings)
+    building = load_configured_building(settings)
     own = (building.rail, building.area) if building else (stochastic.RAIL, stochastic.AREA)
     rail = _rail(own[0], scene)
     area = _area(building, rail, own[1], scene.area)
@@ -42,9 +43,8 @@ def drawn_layout(settings: Settings) -> Layout:
     return building, rail, area
 
 
-def save_layout(path: Path, layout: Layout) -> None:
-    building, rail, area = layout
-    if write_unless_edited(path, layout_text(rail, area, building.hot_spots if building else ())):
+def save_layout(path: Path, rail: Railway | None, area: Area | None) -> None:
+    if write_unless_edited(path, layout_text(rail, area, ()), "scene.layout=FILE"):
         log.info(f"To change the rails, edit {path} and give scene.layout={path}, not scene.rails.")
     else:
         log.warning(f"{path} has your edits, and scene.rails=auto ignores them. To use them, give "
@@ -61,7 +61,7 @@ def merged(own: Rail | Area | None, given: RailSettings | AreaSettings) -> dict[
     return {name: getattr(own, name) for name in fields} | stated
 
 
-def _building(settings: Settings) -> Building | None:
+def load_configured_building(settings: Settings) -> Building | None:
     scene = settings.scene
     if (scene.name == "custom") != (scene.geometry is not None):
         raise InputError(
@@ -73,7 +73,17 @@ def _building(settings: Settings) -> Building | None:
             raise InputError("scene=stochastic has no building to lay out. List its scene.rails.")
         return None
     source = scene.geometry or scene.name
-    building = load_building(source, scene.materials, scale=scene.scale, up=scene.up)
+    building = load_building(
+        source,
+        scene.materials,
+        scale=scene.scale,
+        up=scene.up,
+        storey=scene.storey,
+        layers=scene.layers,
+        ceiling=scene.ceiling,
+    )
+    if assumed := assumptions(building):
+        log.info(assumed)
     if scene.layout:
         building = read_layout(Path(scene.layout).expanduser(), building)
     return (

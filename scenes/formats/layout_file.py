@@ -12,12 +12,11 @@ from scenes.errors import SceneError
 from scenes.formats import yaml_schema as schema
 from scenes.layout import Area, OutlinedArea, Rail, Railway, make_rails
 
-_HEAD = "# Metres. Edit this, and give it to emmap as scene.layout=FILE. Unedited: "
-
 
 def read_layout(path: Path, building: Building) -> Building:
     """The building with what the file states in place of its own."""
-    return laid_out(building, read_validated(path, schema.Layout, "holds no `rails:` or `area:`"))
+    layout = read_validated(path, schema.Layout, "holds no `rails:` or `area:`")
+    return replace(laid_out(building, layout), crowded=bool(layout.hot_spots))
 
 
 def laid_out(building: Building, layout: schema.Layout) -> Building:
@@ -48,15 +47,20 @@ def layout_text(
     return "\n".join(lines) + "\n"
 
 
-def write_unless_edited(path: Path, text: str) -> bool:
-    """A file of ours is replaced only while it is as we wrote it."""
-    if path.exists():
-        head, _, body = path.read_text(encoding="utf-8", errors="replace").partition("\n")
-        if head != _head(body):
-            return False
-    write_text(path, f"{_head(text)}\n{text}")
-    return True
+def is_unedited(path: Path) -> bool:
+    """Whether the file is missing, or as we wrote it."""
+    if not path.exists():
+        return True
+    head, _, body = path.read_text(encoding="utf-8", errors="replace").partition("\n")
+    return head.endswith(_seal(body))
 
 
-def _head(text: str) -> str:
-    return _HEAD + hashlib.sha256(text.encode()).hexdigest()[:8]
+def write_unless_edited(path: Path, text: str, keys: str) -> bool:
+    """`keys` are those that make emmap read the file."""
+    if unedited := is_unedited(path):
+        write_text(path, f"# In metres. Edit this, and give it as {keys}. {_seal(text)}\n{text}")
+    return unedited
+
+
+def _seal(text: str) -> str:
+    return f"Unedited: {hashlib.sha256(text.encode()).hexdigest()[:8]}"

@@ -2,6 +2,9 @@
 
 import re
 import struct
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +14,7 @@ from jaxtyping import Float, Int
 from pipeline.io import InputError, decode, read_bytes
 from scenes.errors import SceneError
 from scenes.formats.ply import read_ply
-from scenes.geometry.mesh import check_triangle_count
+from scenes.geometry.mesh import Triangles, check_triangle_count
 
 MAX_BYTES = 135_000_000
 MAX_CORNERS = 10_000
@@ -21,14 +24,28 @@ Mesh = tuple[Float[np.ndarray, "vertex 3"], Int[np.ndarray, "face 3"]]
 
 def read_mesh(path: Path, kind: str) -> Mesh:
     data = read_bytes(path, MAX_BYTES)
+    with _readable(path, kind):
+        if kind != "obj":
+            return _checked(*_ply(data))
+        vertices, groups = _obj(decode(data, path, any_code_page=True))
+        return _checked(vertices, _triangulated(vertices, [p for _, p in groups]))
+
+
+def read_obj_groups(path: Path) -> list[tuple[str, str, Triangles]]:
+    """By object and material. trimesh would fan out concave faces, and fill an L-shaped floor."""
+    data, by_name = read_bytes(path, MAX_BYTES), defaultdict(list)
+    with _readable(path, "obj"):
+        vertices, groups = _obj(decode(data, path, any_code_page=True))
+        for names, polygon in groups:
+            by_name[names].append(polygon)
+        faces = {names: _triangulated(vertices, each) for names, each in by_name.items()}
+        return [(*names, vertices[_checked(vertices, each)[1]]) for names, each in faces.items()]
+
+
+@contextmanager
+def _readable(path: Path, kind: str) -> Iterator[None]:
     try:
-        vertices, faces = (
-            _obj(decode(data, path, any_code_page=True)) if kind == "obj" else _ply(data)
-        )
-        if not len(faces):
-            raise ValueError("it has no faces")
-        if faces.min() < 0 or faces.max() >= len(vertices):
-            raise ValueError("a face names a vertex that does not exist")
+        yield
     except InputError:
         raise
     except (ValueError, LookupError, OverflowError, struct.error) as error:
@@ -36,6 +53,13 @@ def read_mesh(path: Path, kind: str) -> Mesh:
             f"{path} is not a readable {kind.upper()} mesh ({error}). Export it again, as "
             "triangles."
         ) from error
+
+
+def _checked(vertices: np.ndarray, faces: np.ndarray) -> Mesh:
+    if not len(faces):
+        raise ValueError("it has no faces")
+    if faces.min() < 0 or faces.max() >= len(vertices):
+        raise ValueError("a face names a vertex that does not exist")
     return vertices, faces
 
 
@@ -46,9 +70,12 @@ def _ply(data: bytes) -> Mesh:
     return vertices, _triangulated(vertices, polygons)
 
 
-def _obj(text: str) -> Mesh:
+def _obj(
+    text: str,
+) -> tuple[Float[np.ndarray, "vertex 3"], list[tuple[tuple[str, str], list[int]]]]:
+    """Each polygon comes with the names of its object and its material."""
     points: list[tuple[float, float, float]] = []
-    polygons = []
+    polygons, names = [], ("", "")
     for number, line in enumerate(re.split(r"\r\n?|\n", re.sub(r"\\\r?\n", " ", text)), 1):
         keyword, *values = line.partition("#")[0].split() or [""]
         try:
@@ -57,14 +84,17 @@ def _obj(text: str) -> Mesh:
                 points.append((x, y, z))
             elif keyword.lower() == "f":
                 indices = [int(value.partition("/")[0]) for value in values]
-                polygons.append([len(points) + i if i < 0 else i - 1 for i in indices])
+                polygons.append((names, [len(points) + i if i < 0 else i - 1 for i in indices]))
                 check_triangle_count(len(polygons))
+            elif keyword.lower() in ("o", "g"):
+                names = " ".join(values), names[1]
+            elif keyword.lower() == "usemtl":
+                names = names[0], " ".join(values)
         except InputError:
             raise
         except ValueError:
             raise ValueError(f"line {number} is '{line[:60]}'") from None
-    vertices = np.reshape(points, (-1, 3))
-    return vertices, _triangulated(vertices, polygons)
+    return np.reshape(points, (-1, 3)).astype(float), polygons
 
 
 def _triangulated(

@@ -41,9 +41,9 @@ def read_yaml(
         nonlocal triangle_count
         made = []
         for name, entry in objects.items():
-            solid = bool(entry.box or entry.pillar or entry.stairs)
+            solid = entry.solid
             try:
-                for material_name, triangles in triangulate(entry).items():
+                for material_name, triangles in triangulate(entry, path.parent).items():
                     triangle_count += len(triangles)
                     check_triangle_count(triangle_count)
                     mesh = weld(triangles @ frame.T, solid)

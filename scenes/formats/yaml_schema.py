@@ -19,6 +19,7 @@ def _ascending(span: tuple[float, float]) -> tuple[float, float]:
 Span = Annotated[tuple[float, float], AfterValidator(_ascending)]
 Positive = Annotated[float, Field(gt=0)]
 Vector = tuple[float, float, float]
+Ring = Annotated[list[tuple[float, float]], Field(min_length=3)]
 Side = Annotated[
     Literal["west", "east", "south", "north", "bottom", "top"], BeforeValidator(lower_case)
 ]
@@ -49,6 +50,18 @@ class Wall(Entry):
     end: tuple[float, float]
     z: Span
     openings: list[Opening] = []
+    thickness: Positive | None = None  # drawn as a solid; a sheet without
+
+
+class Prism(Entry):
+    outline: Ring
+    z: tuple[float, float]  # a level sheet if both are equal
+    holes: list[Ring] = []
+
+
+class MeshFile(Entry):
+    file: str
+    solid: bool | None = None
 
 
 class Slab(Entry):
@@ -88,6 +101,8 @@ class Object(Entry):
     room: Box | None = None
     pillar: Pillar | None = None
     stairs: Stairs | None = None
+    prism: Prism | None = None
+    mesh: MeshFile | None = None
     rotate: float = 0.0
     repeat: Annotated[
         list[Repeat], BeforeValidator(lambda one: [one] if isinstance(one, dict) else one)
@@ -97,9 +112,18 @@ class Object(Entry):
     @model_validator(mode="after")
     def _one_shape(self) -> "Object":
         shapes = (self.wall, self.slab, self.box, self.room, self.pillar, self.stairs)
-        if sum(shape is not None for shape in shapes) != 1:
-            raise ValueError("give exactly one of wall, slab, box, room, pillar and stairs")
+        if sum(shape is not None for shape in (*shapes, self.prism, self.mesh)) != 1:
+            raise ValueError(
+                "give exactly one of wall, slab, box, room, pillar, stairs, prism and mesh"
+            )
         return self
+
+    @property
+    def solid(self) -> bool | None:
+        if self.mesh:
+            return self.mesh.solid
+        thick = (self.wall and self.wall.thickness) or (self.prism and len(set(self.prism.z)) > 1)
+        return bool(self.box or self.pillar or self.stairs or thick)
 
 
 class MaterialEntry(Entry):

@@ -4,13 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
+import shapely
 from jaxtyping import Float
 
 from scenes.errors import SceneError
 from scenes.formats import yaml_schema as schema
+from scenes.formats.mesh_files import read_mesh
 from scenes.geometry.mesh import Triangles, check_triangle_count
+from scenes.geometry.prisms import prism, sheet
 
 Quads = Float[np.ndarray, "quad 4 3"]
 # Quads with their material; None stands for that of the object.
@@ -28,11 +32,13 @@ _SIDES = {
 }
 
 
-def triangulate(entry: schema.Object) -> dict[str, Triangles]:
-    """All copies of an object, by material name."""
+def triangulate(entry: schema.Object, folder: Path = Path()) -> dict[str, Triangles]:
+    """All copies of an object, by material name. A mesh's file is looked for from `folder`."""
     by_material = defaultdict(list)
     for material, quads in _surfaces(entry):
-        by_material[material or entry.material].append(quads[:, [0, 1, 2, 0, 2, 3]])
+        by_material[material or entry.material].append(quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
+    for triangles in _solids(entry, folder):
+        by_material[entry.material].append(triangles.reshape(-1, 3))
     shapes = {name: np.concatenate(each).reshape(-1, 3, 3) for name, each in by_material.items()}
     if not any(map(len, shapes.values())):
         raise SceneError("Nothing is left of it. Remove an opening or a side from `omit`.")
@@ -57,7 +63,7 @@ def triangulate(entry: schema.Object) -> dict[str, Triangles]:
 
 def _surfaces(entry: schema.Object) -> Surfaces:
     if entry.wall:
-        yield from _wall(entry.wall)
+        yield from (each for each in _wall(entry.wall) if each[0] or not entry.wall.thickness)
     if entry.slab:
         yield None, _grid(entry.slab.x, entry.slab.y, entry.slab.z)
     if entry.box:
@@ -68,6 +74,33 @@ def _surfaces(entry: schema.Object) -> Surfaces:
         yield None, _pillar(entry.pillar)
     if entry.stairs:
         yield None, _stairs(entry.stairs)
+
+
+def _solids(entry: schema.Object, folder: Path) -> Iterator[Triangles]:
+    if entry.mesh:
+        path = folder / entry.mesh.file.replace("\\", "/")
+        vertices, faces = read_mesh(path, path.suffix.lower()[1:])
+        yield vertices[faces]
+    if entry.prism:
+        region, (low, high) = (
+            shapely.Polygon(entry.prism.outline, entry.prism.holes),
+            sorted(entry.prism.z),
+        )
+        if not region.is_valid:
+            raise SceneError(
+                f"Its outline is no polygon ({shapely.is_valid_reason(region)}). Correct it."
+            )
+        yield prism(region, low, high) if high > low else sheet(region, low)
+    if (wall := entry.wall) and wall.thickness:
+        length = math.dist(wall.start, wall.end)
+        holes = [
+            shapely.box(u0, v0, u1, v1)
+            for (u0, u1), (v0, v1), _ in _holes(wall.openings, (0, length), wall.z)
+        ]
+        face = shapely.box(0, wall.z[0], length, wall.z[1]) - shapely.union_all(holes)
+        x, y = np.subtract(wall.end, wall.start) / length
+        body = prism(shapely.set_precision(face, 1e-4), -wall.thickness / 2, wall.thickness / 2)
+        yield body @ np.array([[x, y, 0], [0, 0, 1], [y, -x, 0]]) + (*wall.start, 0)
 
 
 def _grid(u: Sequence[float], v: Sequence[float], w: float) -> Quads:

@@ -13,6 +13,7 @@ MAX_COORDINATE = 1e9
 WELD_DECIMALS = 5
 # Anything narrower or lower than this, in metres, is not a room.
 ROOM_SIZE = 1.9
+Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])  # stands such a model upright
 
 Triangles = Float[np.ndarray, "_face 3 3"]
 

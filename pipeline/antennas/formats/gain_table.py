@@ -2,7 +2,6 @@
 
 import logging
 import re
-from pathlib import Path
 
 import numpy as np
 from jaxtyping import Float
@@ -16,7 +15,7 @@ from pipeline.antennas.formats.cuts import (
     on_circle,
     to_db,
 )
-from pipeline.io import Column, InputError, Table, read_table
+from pipeline.io import Column, InputError, Table
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +31,12 @@ _LEVEL = "gain|directivity|snr|rss|level|power|amplitude|magnitude"
 _BESIDE = "(low|high|lower|upper|min|max|std|err|error)$|phase|freq"
 
 
-def read_gain_table(path: Path, reading: Reading) -> list[Cuts]:
-    table = read_table(path, lambda columns: len(columns) > 1 and bool(_named_angle(columns)))
-    angle = _angle_column(table)
+def has_angle(columns: list[Column]) -> bool:
+    return len(columns) > 1 and bool(_named_angle(columns))
+
+
+def read_gain_table(table: Table, reading: Reading) -> list[Cuts]:
+    path, angle = table.path, _angle_column(table)
     columns = _level_columns(table, angle, reading)
     angles, *levels = table.numbers(angle, *columns)
     for row in np.flatnonzero(~np.isfinite(angles))[:1]:
@@ -55,9 +57,16 @@ def read_gain_table(path: Path, reading: Reading) -> list[Cuts]:
                 "from above. Set dictionary.clockwise=true or false.",
                 source,
             )
-        absolute = values in ("dbi", "dbd")
+        absolute = values in ("dbi", "dbd") or (reading.values == "auto" and _says_gain(column))
         patterns.append(Cuts(source, circle, None, peak if absolute else None, _band(table)))
     return patterns
+
+
+def _says_gain(column: Column) -> bool:
+    label = column.label.lower()
+    return bool(re.search("gain|directivity", label)) and not re.search(
+        "rel|norm|dbr|att|loss", label
+    )
 
 
 def _named_angle(columns: list[Column]) -> Column | None:
@@ -124,6 +133,10 @@ def _values(column: Column, levels: Float[np.ndarray, " row"], source: str) -> s
     negative = (levels < 0).any()
     if column.unit in ("dbi", "dbd"):
         return column.unit
+    if _says_gain(column) and re.search(
+        r"^db\w*\(|\[\]", column.label.lower()
+    ):  # as HFSS writes it
+        return "db" if column.label.lower().startswith("db") else "linear"
     if re.search(_LOSS, column.name.replace("pattern", "").replace("watt", "")):
         if not (levels < -0.5).any():
             return "attenuation"

@@ -47,7 +47,7 @@ def _parse(path: Path, text: str) -> tuple[dict[str, str], dict[str, Float[np.nd
     points: dict[str, list[tuple[float, float]]] = {}
     counts: dict[str, int] = {}
     for number, line in enumerate(text.split("\n"), start=1):
-        words = line.split()
+        words = re.sub(r"(?i)^\s*(gain)\s*[(\[](db[id]?)[)\]]\s*(\S+)", r"\1 \3 \2", line).split()
         if heading := _SECTION.fullmatch(line):
             section = points.setdefault(heading[1].upper(), [])
             counts[heading[1].upper()] = int(heading[2])

@@ -23,7 +23,14 @@ CONF = str(Path(__file__).resolve().parents[3] / "conf")
 
 _DEFAULTS = plain(Settings())
 _JOB_KEYS = ("out", "path", "name")  # of the command, and no settings
-_PATH_KEYS = (*_JOB_KEYS, "scene.geometry", "scene.layout", "users.file", "finetune.file")
+_PATH_KEYS = (
+    *_JOB_KEYS,
+    "scene.geometry",
+    "scene.layout",
+    "scene.storey",
+    "users.file",
+    "finetune.file",
+)
 
 ConfigStore.instance().store(name="settings", node=_DEFAULTS)
 
@@ -56,7 +63,7 @@ def literal(value: Any) -> str:
 def for_hydra(override: str, sweep: bool) -> str:
     """Let people type paths and material names as they are, which Hydra's grammar would refuse."""
     key, _, value = override.partition("=")
-    if key == "scene.materials":
+    if key == "scene.materials" or key.startswith("scene.layers"):
         return f"++{override}"
     if key.startswith("scene.materials."):
         name, _, what = (whole := key.removeprefix("scene.materials.")).rpartition(".")

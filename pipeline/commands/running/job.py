@@ -11,8 +11,9 @@ from typing import Any
 from pipeline.antennas import Dictionary
 from pipeline.io import plain, write_json
 from pipeline.io.workers import Workers
-from pipeline.maps import System, Users, caveats, load_dictionary, open_map
+from pipeline.maps import KnownUsers, System, caveats, load_dictionary, open_map
 from pipeline.settings import Settings
+from pipeline.settings.kinds import MOST_USERS
 from pipeline.siblings import train
 from pipeline.surrogate import load_surrogate
 from pipeline.users import read_user_positions
@@ -33,8 +34,8 @@ class Job:
 
     @cached_property
     def settings(self) -> Settings:
-        """As given, except that a file of users sets their count."""
-        if self.users is None:
+        """As given, except that a file of users sets their count, unless they are a crowd."""
+        if self.users is None or len(self.users) > MOST_USERS:
             return self.given
         return replace(self.given, users=replace(self.given.users, count=len(self.users)))
 
@@ -43,13 +44,16 @@ class Job:
         return load_site(self.given)
 
     @cached_property
-    def users(self) -> Users | None:
+    def users(self) -> KnownUsers | None:
         """Those of `users.file`, checked against the scene, so that no map is needed yet."""
         if self.given.users.file is None:
             return None
         obstacles = self.site.floor["obstacles"]
         return read_user_positions(
-            self.given.users.file, self.site.area, lambda xy: ~inside_footprints(obstacles, xy)
+            self.given.users.file,
+            self.site.area,
+            lambda xy: ~inside_footprints(obstacles, xy),
+            self.given.users.frame_rate,
         )
 
     @cached_property

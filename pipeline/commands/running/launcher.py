@@ -60,7 +60,7 @@ def _task_for(verb: str, in_sweep: bool, failed: Path) -> Callable[[DictConfig],
     def task(config: DictConfig) -> None:
         show_messages()
         overrides = typed_overrides()
-        command = shlex.join(o.replace("'", "") for o in overrides)
+        command = shlex.join(o if "scene.layers" in o else o.replace("'", "") for o in overrides)
         try:
             if config.out in (None, ""):
                 raise InputError("out is empty. Write out=DIR, or leave it out.")

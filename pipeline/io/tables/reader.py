@@ -33,12 +33,15 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]*[)\]])?)')
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
-def read_table(path: Path, is_header: HeaderTest) -> Table:
-    """The table under the row that passes `is_header`, or else from the first row of numbers."""
+def read_table(path: Path, is_header: HeaderTest, tidy: Callable[[str], str] = str) -> Table:
+    """The table under the row that passes `is_header`, or else from the first row of numbers.
+
+    `tidy` mends what some program does to its text.
+    """
     if is_workbook(path):
         separator, rows = "", _best_sheet(path, is_header)
     else:
-        text = read_text(path)
+        text = tidy(read_text(path))
         separator = max(
             _SEPARATORS, key=lambda mark: _fitness(_split_head(text, mark, path), is_header)
         )

@@ -22,7 +22,7 @@ _SPELLINGS = {
     "ms": "msec|milliseconds?",
     "min": "minutes?",
     "h": "hours?",
-    "deg": "degrees?|°",
+    "deg": r"degrees?|°|deg\.",
     "rad": "radians?",
     "linear": "lin",
 }

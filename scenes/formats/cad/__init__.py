@@ -1,0 +1,1 @@
+"""Architects' files, which say little of radio: IFC, DXF, glTF and OBJ."""
