@@ -168,8 +168,9 @@ def _up_axis(building: Building, area: Area | None) -> Iterator[Finding]:
 def _outside(
     building: Building, xyz: Float[np.ndarray, "point 3"], roofed: bool
 ) -> Bool[np.ndarray, " point"]:
-    floor, ceiling = floor_and_ceiling(building.triangles, xyz[:, :2], xyz[0, 2])
-    return np.isinf(floor) | roofed & np.isinf(ceiling)
+    xy = xyz[:, :2] + np.array([[[0, 0]], [[0.04, 0.03]], [[-0.03, -0.04]]])  # past a tile's joint
+    floor, ceiling = floor_and_ceiling(building.triangles, xy.reshape(-1, 2), xyz[0, 2])
+    return (np.isinf(floor) | roofed & np.isinf(ceiling)).reshape(3, -1).all(axis=0)
 
 
 def extent(building: Building) -> str:

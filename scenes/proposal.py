@@ -90,9 +90,9 @@ def _free_lines(
         xy = (np.dstack(np.meshgrid(along, across)) @ axes + origin).reshape(-1, 2)
         free = shapely.contains_xy(region, *xy.T) & ~inside_footprints(rings, xy)
         free[near.query(shapely.points(xy), "dwithin", _CLEAR)[0]] = False
-        floor, ceiling = floor_and_ceiling(building.triangles, xy[free], area.height)
+        ceiling = floor_and_ceiling(building.triangles, xy[free], area.height)[1]
         roofed = np.isfinite(ceiling) | (np.isfinite(ceiling).mean() < 0.25 if len(ceiling) else 0)
-        free[free] = (ceiling > z + _STEP) & roofed & (np.isfinite(floor) | np.isinf(floor).all())
+        free[free] = (ceiling > z + _STEP) & roofed
         for row, flags in zip(xy.reshape(count, -1, 2), free.reshape(count, -1), strict=True):
             for first, last in _runs(flags):
                 yield np.column_stack([row[[first, last]], [z, z]])

@@ -50,6 +50,7 @@ def _content(job: Job, sizings: dict[str, Sizing]) -> dict[str, Any]:
             kind: {
                 "antennas": len(sizing.plan.positions_m),
                 "covered": sizing.covered,
+                "confirmed": sizing.confirmed,
                 "curve": [{"antennas": count} | share for count, share in sizing.curve.items()],
                 "dark_xy": dark_points(sizing, job.system).round(3),
             }

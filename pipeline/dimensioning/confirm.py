@@ -42,7 +42,7 @@ class Proof:
         if not positions:
             return
         found = self._workers.map(_channels_at, (self._judge, self._both), positions)
-        with progress("confirm", len(positions), "places") as bar:
+        with progress("trace", len(positions), "places") as bar:
             for position, h in zip(positions, found, strict=True):
                 self._channels[position] = h
                 bar.update()

@@ -1,12 +1,10 @@
 """The fewest antennas of each kind that give the service.
 
 Three draws of the crowd keep the answer honest: one to arrange the antennas for, one to count
-them on the map, and one to confirm that count on a fresh trace.
+them, on the map and then on a trace, and one that only confirms that count.
 """
 
-import logging
 from dataclasses import dataclass, replace
-from itertools import count as steps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,8 +23,6 @@ from pipeline.settings import Settings
 from pipeline.settings.seeds import Stream
 from pipeline.worlds import Site
 
-log = logging.getLogger(__name__)
-
 VERSION = 1  # of `dimension.json`
 _USERS, _FEWEST_SETS = 800, 16  # in each draw of the crowd
 _LADDER = 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 3.0, 4.5, 7.0, 10.0, 16.0  # antennas a user
@@ -40,7 +36,8 @@ class Sizing(NamedTuple):
     Attributes:
         needed: The fewest antennas that give the service, or None if no count does.
         curve: For each count that was tried, the share covered on the map: `mean` and `ci95`.
-        covered: That share on the fresh trace, for the plan.
+        covered: That share for the plan, on a fresh trace of users who decided nothing.
+        confirmed: Whether that share's interval reaches `service.share`.
         plan: With `needed` antennas, or else with the most that are allowed.
         users_xy: `[user, 2]`: the users of all the traced sets, in metres.
         user_mbps: What each of them got.
@@ -49,6 +46,7 @@ class Sizing(NamedTuple):
     needed: int | None
     curve: Curve
     covered: dict[str, Any]
+    confirmed: bool
     plan: Plan
     users_xy: Float[np.ndarray, "user 2"]
     user_mbps: Float[np.ndarray, " user"]
@@ -108,11 +106,26 @@ def count_antennas(
         for each in workers.map(_counted, case, slowest_first):
             found.append(each)
             bar.update()
-    proof = Proof(site, system, case.unseen, workers)
-    return {
-        kind: _confirmed(case, kind, *each, proof, key_of(key, kind))
-        for kind, each in zip(KINDS, found[::-1], strict=True)
-    }
+    proof = Proof(site, system, case.counting, workers)
+    counts = [
+        _on_trace(case, kind, each[1], proof)
+        for kind, each in zip(slowest_first, found, strict=True)
+    ]
+    tasks = [(kind, count or case.most) for kind, count in zip(slowest_first, counts, strict=True)]
+    proof, sizings = Proof(site, system, case.unseen, workers), {}
+    arrangements = list(workers.map(_for_unseen, case, tasks))
+    for kind, count, (curve, _), unseen in zip(
+        slowest_first, counts, found, arrangements, strict=True
+    ):
+        hardware = case.hardware(kind)
+        verdict = proof.verdict(hardware, unseen)
+        covered = _covered(system.service, verdict.user_mbps)
+        confirmed = bool(count) and covered["mean"] + covered["ci95"] >= settings.service.share
+        plan, xy = _plan(hardware, proof, verdict, key_of(key, kind)), case.unseen[..., :2]
+        sizings[kind] = Sizing(
+            count, curve, covered, confirmed, plan, xy.reshape(-1, 2), verdict.user_mbps.ravel()
+        )
+    return {kind: sizings[kind] for kind in KINDS}
 
 
 def _draws(site: Site, system: System, users: KnownUsers | None) -> list[UserSets]:
@@ -123,7 +136,7 @@ def _draws(site: Site, system: System, users: KnownUsers | None) -> list[UserSet
 
 
 def _counted(case: _Case, kind: str) -> tuple[Curve, Arrangement]:
-    """Climb until a count suffices, then halve the gap. The arrangement is for the unseen sets."""
+    """Climb until a count suffices, then halve the gap. Also returns the arrangement of that count."""
     hardware, share, curve = case.hardware(kind), case.system.settings.service.share, Curve()
 
     def suffices(count: int) -> bool:
@@ -138,27 +151,24 @@ def _counted(case: _Case, kind: str) -> tuple[Curve, Arrangement]:
                 low, high = (low, middle) if suffices(middle) else (middle, high)
             break
         low = high
-    return dict(sorted(curve.items())), hardware.arranged(int(high), case.unseen)
+    return dict(sorted(curve.items())), hardware.arranged(int(high), case.counting)
 
 
-def _confirmed(
-    case: _Case, kind: str, curve: Curve, arrangement: Arrangement, proof: Proof, key: str
-) -> Sizing:
-    """A count that the trace refutes, with its whole interval below the share, is raised."""
-    hardware, share = case.hardware(kind), case.system.settings.service.share
-    counted = curve[count := arrangement.rows.shape[1]]["mean"] >= share
-    for step in steps():
-        verdict = proof.verdict(hardware, arrangement)
-        covered = _covered(case.system.service, verdict.user_mbps)
-        holds = covered["mean"] + counted * covered["ci95"] >= share
-        if holds or count == case.most:
-            break
-        log.info(f"{kind}: the trace covers only {covered['mean']:.1%} with {count}. Trying more.")
-        count = min(count + max(1, step), case.most)
-        arrangement = hardware.arranged(count, case.unseen)
-    plan = _plan(hardware, proof, verdict, key)
-    users = case.unseen[..., :2].reshape(-1, 2)
-    return Sizing(count if holds else None, curve, covered, plan, users, verdict.user_mbps.ravel())
+def _on_trace(case: _Case, kind: str, arrangement: Arrangement, proof: Proof) -> int | None:
+    """The map flatters what was arranged on it, so its count rises until a trace agrees."""
+    hardware, first = case.hardware(kind), arrangement.rows.shape[1]
+    while True:
+        count, mbps = arrangement.rows.shape[1], proof.verdict(hardware, arrangement).user_mbps
+        if _covered(case.system.service, mbps)["mean"] >= case.system.settings.service.share:
+            return count
+        if count == case.most:
+            return None
+        more = min(count + 1 + (count - first) // 4, case.most)
+        arrangement = hardware.arranged(more, case.counting)
+
+
+def _for_unseen(case: _Case, task: tuple[str, int]) -> Arrangement:
+    return case.hardware(task[0]).arranged(task[1], case.unseen)
 
 
 def _covered(service: Service, mbps: Float[np.ndarray, "set user"]) -> dict[str, Any]:

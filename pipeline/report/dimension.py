@@ -47,7 +47,7 @@ def dimension_summary(content: dict[str, Any]) -> str:
     ]
     for kind, found in content["kinds"].items():
         needed, covered = content["needed"][kind], with_interval(found["covered"], ".1%")
-        short = "" if needed else f" with {found['antennas']}"
+        short = "" if found["confirmed"] else f" with {found['antennas']}: short"
         lines.append(f"  {kind:12}{needed or 'none':>5}  {covered}{short}  ({MEANING[kind]})")
     if None in content["needed"].values():
         lines.append(
@@ -96,7 +96,7 @@ def _curve(sizings: dict[str, Sizing], system: System) -> Axes:
             capsize=3,
             zorder=3,
         )
-    ax.errorbar([], [], fmt="D", color=GREY, label="confirmed on unseen users")
+    ax.errorbar([], [], fmt="D", color=GREY, label="traced, for unseen users")
     ax.axhline(
         system.settings.service.share, color=GREY, linestyle=":", label="the share asked for"
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.report.figures import PALETTE
+from pipeline.report.figures import GREEN, PALETTE, SKY
 from pipeline.report.floor import DEFAULT_HEIGHT
 from pipeline.report.templating import render
 from scenes import Area, Building, Finding, Railway
@@ -17,7 +17,7 @@ from scenes.geometry.slicing import Segments
 from scenes.inventory import material_shares
 from scenes.layout import OutlinedArea
 
-_COLOURS = ("#222222", *PALETTE[2:6], "#8C6D31", "#7B4EA3", "#777777")
+_COLOURS = ("#222222", GREEN, SKY, PALETTE[4], "#8C6D31", "#7B4EA3", "#B5A800")  # not the drawing's
 _DRAWN = (
     r"\+*(scene\.(rails|layout|rail\.(start|end)|area\.(x|y|polygon|height))|users\.hot_spots)="
 )
@@ -39,10 +39,10 @@ def layout_page(
     points += [np.transpose([area.x, area.y])] if area else []
     low, high = np.percentile(np.vstack(points or [10 * np.eye(2)]), [0, 100], axis=0)
     origin = low.round()  # browsers draw in single precision
-    materials = [
-        each | {"colour": colour, "path": _path(_section(building, each["name"], z) - origin)}
-        for each, colour in zip(material_shares(building), cycle(_COLOURS))
-    ]
+    materials, colours = material_shares(building), cycle(_COLOURS)
+    for each in materials:
+        path = _path(_section(building, each["name"], z) - origin)
+        each |= {"path": path, "colour": next(colours) if path else "none"}
     kept = [each for each in shlex.split(overrides) if not re.match(_DRAWN, each)]
     drawing: dict[str, Any] = {
         "origin": origin.tolist(),

@@ -98,7 +98,10 @@ function showGrid() {
 }
 
 function resizer(spot) {
-  return ([x, y]) => (spot[2] = Math.max(cm(Math.hypot(x - spot[0], y - spot[1])), 0.3));
+  return ([x, y]) => {
+    const radius = cm(Math.hypot(x - spot[0], y - spot[1]));
+    if (radius >= 0.3) spot[2] = radius; // a click that slips is no drag
+  };
 }
 
 function keys() {

@@ -39,7 +39,7 @@ _NO_WALL = (
 _CURVES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE")
 _ARC_STEP = math.radians(15)
 
-Lines = list[tuple[Float[np.ndarray, "point 2"], float]]  # each with its stated width
+Lines = list[tuple[Float[np.ndarray, "_point 2"], float]]  # each with its stated width
 
 
 def read_dxf(
@@ -79,7 +79,9 @@ def read_dxf(
     for (name, guess), own in lines.items():
         material = guesser.material(name, guess)
         solids, single = walls_of([(unit * xy, unit * width) for xy, width in own])
-        shapes = [(prism(solid, 0, height), True) for solid in shapely.get_parts(solids)]
+        shapes = [
+            (prism(solid, 0, height), True) for solid in shapely.get_parts(solids) if solid.area
+        ]
         for triangles, solid in [*shapes, (fence(single, 0, height), False)]:
             parts.append(
                 Part(f"{material.name}_{len(parts)}", material, *weld(triangles, solid), solid)
@@ -140,7 +142,7 @@ def _lines(entity: Any, width: float = 0.0) -> Lines:
     if kind in ("LWPOLYLINE", "POLYLINE"):
         name = "const_width" if kind == "LWPOLYLINE" else "default_start_width"
         pieces = [each for each in entity.virtual_entities() if each.dxftype() in ("LINE", "ARC")]
-        return [line for piece in pieces for line in _lines(piece, entity.dxf.get(name, 0))]
+        return [line for piece in pieces for line in _lines(piece, entity.dxf.get(name, 0.0))]
     if kind == "LINE":
         points = [entity.dxf.start, entity.dxf.end]
     elif kind in ("ARC", "CIRCLE"):

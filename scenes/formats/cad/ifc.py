@@ -75,9 +75,11 @@ def _open(path: Path) -> Any:
     if "END-ISO-10303-21" not in text[-4000:]:
         raise SceneError(f"{path} is cut off: its last line is missing. Save or copy it again.")
     try:
-        return ifcopenshell.file.from_string(text[text.index("ISO-10303-21") :])
+        model = ifcopenshell.file.from_string(text[text.index("ISO-10303-21") :])
+        model.by_type("IfcElement")  # an unknown schema shows only now
     except (ifcopenshell.Error, RuntimeError) as error:
         raise SceneError(f"{path} cannot be read as IFC ({error}). {_AGAIN}") from None
+    return model
 
 
 def _is_indoors(space: Any) -> bool:

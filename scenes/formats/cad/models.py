@@ -1,5 +1,6 @@
 """glTF, GLB and OBJ models, whose materials have names and nothing more."""
 
+import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -56,6 +57,8 @@ def _gltf_pieces(path: Path) -> Iterator[Piece]:
     if b"KHR_draco_mesh_compression" in data or b"EXT_meshopt_compression" in data:
         raise SceneError(f"{path} is compressed with Draco or meshopt. Export it without that.")
     try:
+        if path.suffix.lower() == ".gltf":
+            json.loads(data)  # on a broken one, trimesh looks for another file
         scene = trimesh.load(path, path.suffix.lower()[1:], force="scene", process=False)
         assert isinstance(scene, trimesh.Scene)
         placed = [(node, *scene.graph[node]) for node in scene.graph.nodes_geometry]

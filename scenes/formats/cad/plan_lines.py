@@ -14,7 +14,7 @@ _PIER = 1.2  # the widest closed outline that is solid, like a column's
 
 
 def walls_of(
-    lines: Sequence[tuple[Float[np.ndarray, "point 2"], float]],
+    lines: Sequence[tuple[Float[np.ndarray, "_point 2"], float]],
 ) -> tuple[shapely.Geometry, Segments]:
     """What double lines and wide ones enclose, and the lines that stand alone."""
     if not lines:
@@ -25,6 +25,7 @@ def walls_of(
     merged = shapely.line_merge(shapely.union_all(drawn, grid_size=1e-4))
     cells = shapely.get_parts(shapely.polygonize(shapely.get_parts(merged)))
     piers = cells[shapely.minimum_bounding_radius(cells) < _PIER / 2**0.5]
+    piers = piers[shapely.area(piers) > 1e-3]
     bands = [
         _grown(line, width / 2) for line, width in zip(drawn, widths, strict=True) if width > 0
     ]
@@ -32,10 +33,12 @@ def walls_of(
     # Each straight piece grows alone, so that corners stay square whatever meets there.
     pieces = shapely.linestrings(segments_of(shapely.simplify(merged, 1e-4)))
     closed = _grown(shapely.union_all(_grown(pieces, THICKEST / 2)), -THICKEST / 2 + 1e-4)
-    solids = shapely.union_all([closed, *piers, *bands])
-    solids = shapely.simplify(_grown(_grown(solids, -_THINNEST / 2), _THINNEST / 2 - 1e-4), 2e-3)
-    parts = shapely.get_parts(shapely.make_valid(solids, method="structure", keep_collapsed=False))
-    solids = shapely.union_all(parts[_mostly_drawn(parts, merged, bands)])
+    closed = _grown(_grown(closed, -_THINNEST / 2), _THINNEST / 2 - 1e-4)
+    parts = shapely.get_parts(shapely.make_valid(closed, method="structure", keep_collapsed=False))
+    solids = shapely.union_all(
+        [*parts[_mostly_drawn(parts, merged)], *piers, *bands], grid_size=1e-4
+    )
+    solids = shapely.simplify(solids, 2e-3)
     alone = _gaps_closed(shapely.line_merge(merged - _grown(solids, _THINNEST)), solids)
     return shapely.transform(solids, lambda xy: xy + origin), alone + origin
 
@@ -44,12 +47,10 @@ def _grown(shape: shapely.Geometry, by: float) -> shapely.Geometry:
     return shapely.buffer(shape, by, cap_style="square", join_style="mitre")
 
 
-def _mostly_drawn(parts: np.ndarray, lines: shapely.Geometry, bands: list) -> np.ndarray:
+def _mostly_drawn(parts: np.ndarray, lines: shapely.Geometry) -> np.ndarray:
     """Slivers in the bends of single lines are no walls."""
-    near = shapely.union_all([_grown(lines, 0.01), *bands])
-    drawn = shapely.length(shapely.intersection(shapely.boundary(parts), near))
-    wide = shapely.intersects(parts, shapely.union_all(bands))
-    return wide | (shapely.area(parts) > 2e-3) & (drawn > 0.7 * shapely.length(parts))
+    drawn = shapely.length(shapely.intersection(shapely.boundary(parts), _grown(lines, 0.01)))
+    return (shapely.area(parts) > 2e-3) & (drawn > 0.7 * shapely.length(parts))
 
 
 def _gaps_closed(lines: shapely.Geometry, solids: shapely.Geometry) -> Segments:

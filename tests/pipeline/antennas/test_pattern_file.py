@@ -99,13 +99,13 @@ BEAM = -loss_db(DEGREES, 30)
 @pytest.mark.parametrize(
     ("header", "angles", "levels", "options"),
     [
-        ("Azimuth (deg),Gain (dB)", DEGREES, BEAM + 40, {}),
+        ("Azimuth (deg),Relative Gain (dB)", DEGREES, BEAM + 40, {}),
         ("pan_rad,snr_mean", np.radians((DEGREES + 180) % 360 - 180), BEAM + 35, {}),
         ("angle,attenuation", DEGREES, -BEAM, {}),
         ("bearing,pattern", -DEGREES, BEAM, {}),
         ("", -DEGREES, BEAM, {"clockwise": True}),
         ("angle,value", np.radians(DEGREES), -BEAM, {"angle_unit": "rad", "values": "attenuation"}),
-        ("phi,gain (linear)", DEGREES, 100 * 10 ** (BEAM / 10), {}),
+        ("phi,power (linear)", DEGREES, 100 * 10 ** (BEAM / 10), {}),
         ("phi,E", DEGREES, 10 ** (BEAM / 20), {"values": "field"}),
     ],
 )
@@ -181,7 +181,7 @@ def test_number_of_files_is_limited(count):
 def test_any_relative_table_passes_through_its_points_at_unit_power(tmp_path_factory, points):
     angles, levels = 10 * np.array(list(points)), np.array(list(points.values()))
     path = tmp_path_factory.getbasetemp() / "cut.csv"
-    path.write_text("phi,gain (dB)\n" + lines(angles, levels))
+    path.write_text("phi,level (dB)\n" + lines(angles, levels))
     dictionary = read_dictionary(path, frequency=28e9, patterns=1)
     assert np.ptp(gain_dbi(dictionary)[90, (angles + 90) % 360] - levels) < 0.01
     assert mean_gain(dictionary) == pytest.approx(1, abs=0.01)

@@ -52,7 +52,8 @@ def test_dimension_counts_confirms_and_draws(tiny, tmp_path, emmap_cli):
         plan, figures = emmap.read_plan(out / f"plan_{kind}.json"), found["kinds"][kind]
         assert len(plan.positions_m) == count and np.diff(plan.positions_m).min() >= 0.1 - 1e-9
         assert plan.service["plan"]["covered"] == pytest.approx(figures["covered"]["mean"])
-        assert figures["covered"]["mean"] + figures["covered"]["ci95"] >= 0.95
+        assert figures["confirmed"] == (sum(figures["covered"].values()) >= 0.95)
+        assert figures["covered"]["mean"] > 0.8
         assert plan.rate_bps_hz["traced"] == pytest.approx(plan.rate_bps_hz["map"], rel=0.05)
         assert emmap.draw_plan_channels(tiny.job.system.emmap, plan).shape[1] == count
     assert f'id="couplers">{needed["couplers"]}<' in (out / "dimension.html").read_text()

@@ -1,14 +1,18 @@
 import io
+import shlex
 import shutil
 from dataclasses import replace
 
+import ezdxf
 import numpy as np
 import pytest
 from matplotlib import colormaps
 from matplotlib.image import imread
 from playwright.sync_api import sync_playwright
 
-from emmap import read_plan
+from emmap import load_site, read_plan
+from pipeline.commands.running.config import compose
+from pipeline.planning import hot_spots
 from pipeline.report.plan.page import plan_page
 from pipeline.report.sweep import read_sweep
 from pipeline.report.sweep_page import sweep_page
@@ -94,3 +98,68 @@ def test_markup_in_a_sweep_stays_text_on_a_phone(tiny, visit, tmp_path):
     page = visit(tmp_path / "report.html", width=360)
     assert MARKUP in page.locator("#jobs").inner_text()
     assert page.locator("img").count() == 1
+
+
+def test_what_is_drawn_is_what_run_uses_and_names_stay_text(tmp_path, visit, emmap_cli):
+    plan = ezdxf.new(units=6)
+    corners = 500_000 + np.array([(0, 0), (10, 0), (10, 6), (0, 6)])
+    plan.modelspace().add_lwpolyline(corners, close=True, dxfattribs={"layer": "Wall &amp"})
+    plan.saveas(path := tmp_path / "<img src=x>.dxf")
+    scene = "scene=custom", f"scene.geometry={path}", "size=smoke", f"out={tmp_path}"
+    assert emmap_cli("check_scene", *scene, "scene.layers={brick:['Wall &amp']}")[0] == 1  # no rail
+    page = visit(tmp_path / "floor_plan.html")
+    assert "<img src=x>" in page.inner_text("h1") and "'Wall &amp'" in page.inner_text("body")
+
+    def at(x, y):
+        to_screen = "([x, y]) => new DOMPoint(x, -y).matrixTransform(plan.getScreenCTM()).toJSON()"
+        point = page.evaluate(to_screen, [x, y])
+        return point["x"], point["y"]
+
+    def draw(tool, *places):
+        page.check(f"[value={tool}]")
+        for place in places:
+            page.mouse.click(*at(*place))
+        page.keyboard.press("Enter")
+
+    draw("rail", (1, 1), (5, 1), (5, 4))
+    draw("mount", (8, 5), (8, 1))
+    draw("area", (0.5, 0.5), (9, 0.5), (9, 3), (6, 5.5), (0.5, 5.5))
+    draw("spot", (3, 3), (7, 2))
+    draw("delete", (8, 1), (7, 2))
+    draw("move")
+    page.mouse.move(*at(5, 4))
+    page.mouse.down()
+    page.mouse.move(*at(4, 4.5), steps=3)
+    page.mouse.up()
+    assert "x 500004.0" in page.inner_text("#pointer") or "x 500003.99" in page.inner_text(
+        "#pointer"
+    )
+    with page.expect_download() as download:
+        page.click("#download")
+    download.value.save_as(tmp_path / "drawn.yaml")
+
+    _, verb, *keys = shlex.split(page.inner_text("#command"))
+    quick = (
+        "labels.count=24",
+        "train.steps=1",
+        "train.rounds=0",
+        "place.baselines=[]",
+        "array.antennas=3",
+    )
+    assert (
+        emmap_cli(verb, *keys, *quick, "trace.max_depth=1", "users.count=2", "users.sets=2")[0] == 0
+    )
+    made = read_plan(tmp_path / "plan.json")
+    corners = np.concatenate(made.rail.corners) - [500_000, 500_000, 0]
+    assert corners == pytest.approx(
+        np.array([[1, 1, 2.7], [5, 1, 2.7], [4, 4.5, 2.7], [8, 5, 2.7]]), abs=0.03
+    )
+    assert len(made.config["scene"]["area"]["polygon"][0]) == 5 and made.judged["crowd"]
+    assert made.config["users"]["hot_spots"] == [pytest.approx([500_003, 500_003, 1.5], abs=0.03)]
+    typed, filed = compose(keys), compose([*scene, f"scene.layout={tmp_path / 'drawn.yaml'}"])
+    one, other = load_site(typed), load_site(filed)
+    assert (one.rail, one.area, hot_spots(one, typed)) == (
+        other.rail,
+        other.area,
+        hot_spots(other, filed),
+    )
