@@ -30,12 +30,16 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(PAGES)}")
     parser.add_argument("--work", type=Path, default=Path("outputs/benchmarks"), help="keeps runs")
     parser.add_argument("--two-rooms", type=Path, help="the XML of ns3sionna's two-room scene")
+    parser.add_argument("--surveys", type=Path, help="the folder of the measured surveys")
     options = parser.parse_args()
     if unknown := set(options.names) - set(PAGES):
         parser.error(f"there is no benchmark {', '.join(unknown)}")
     for name in options.names or PAGES:
         start, module = time.perf_counter(), import_module(f"benchmarks.{name}")
         wanted = inspect.signature(module.measure).parameters
+        if "surveys" in wanted and options.surveys is None:
+            print(f"Benchmark {name} is skipped: it needs --surveys FOLDER.")
+            continue
         rows = module.measure(**{k: v for k, v in vars(options).items() if k in wanted})
         print(f"\nBenchmark {name}, in {time.perf_counter() - start:.0f} s:")
         write_table(name, getattr(module, "HEADER", ("what", "compare with", "measured")), rows)

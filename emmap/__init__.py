@@ -4,6 +4,7 @@ These names are the public API. Sionna RT and TensorFlow load only when a functi
 """
 
 from pipeline.antennas import CouplerShape, Dictionary, make_dictionary, read_dictionary, rotations
+from pipeline.calibration import Calibrated, fit_survey
 from pipeline.dimensioning import Sizing, count_antennas
 from pipeline.io import InputError
 from pipeline.io.workers import Workers
@@ -47,6 +48,7 @@ __all__ = [
     "Agent",
     "Area",
     "Building",
+    "Calibrated",
     "CouplerShape",
     "Dictionary",
     "EMMap",
@@ -68,6 +70,7 @@ __all__ = [
     "count_antennas",
     "draw_channels",
     "draw_plan_channels",
+    "fit_survey",
     "import_deepmimo",
     "inside_footprints",
     "load_building",

@@ -1,7 +1,7 @@
 """A building: its surfaces, and what can be asked of them."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -51,6 +51,7 @@ class Building:
         guesses: For each material that was guessed, from what.
         notes: What else was assumed in reading the file.
         crowded: Whether its hot spots were drawn for this plan, and so make the users a crowd.
+        error_db: The error that its calibration leaves, if it has one.
     """
 
     name: str
@@ -68,6 +69,7 @@ class Building:
     guesses: Mapping[str, str] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = ()
     crowded: bool = False
+    error_db: float | None = None
 
     @cached_property
     def traceable(self) -> Traceable:
@@ -105,7 +107,7 @@ class Building:
         content = hashlib.sha256()
         for part in self.parts:
             said = export.properties(part.material), part.material.stated_thickness, part.solid
-            content.update(repr(said).encode())
+            content.update(repr(said + (part.material.fitted or ())).encode())
             content.update((part.triangles.round(7) + 0.0).tobytes())
         return content.hexdigest()
 
@@ -125,6 +127,8 @@ class Building:
         taken = {(folder / "scene.xml").resolve(), (folder / "meshes").resolve()}
         if any(file in taken or file.parent in taken for file in self.files):
             raise SceneError(f"{folder} holds the scene's own files. Write to another folder.")
+        if frequency is None and any(part.material.fitted for part in self.parts):
+            raise SceneError("Calibrated materials hold for one carrier. Give `frequency`.")
         parts = as_sheets(self.traceable, frequency)
         if frequency is not None:
             parts = [export.loadable(part, frequency) for part in parts]
@@ -151,11 +155,14 @@ class Building:
             stated = material.stated_scattering
             return replace(material, scattering=default if stated is None else stated)
 
-        def all_rough(parts: tuple[Part, ...]) -> tuple[Part, ...]:
-            return tuple(replace(part, material=rough(part.material)) for part in parts)
+        return self.with_materials(rough)
 
-        changes = {name: replace(c, add=all_rough(c.add)) for name, c in self.changes.items()}
-        return replace(self, parts=all_rough(self.parts), changes=changes)
+    def with_materials(self, swap: Callable[[Material], Material]) -> "Building":
+        def swapped(parts: tuple[Part, ...]) -> tuple[Part, ...]:
+            return tuple(replace(part, material=swap(part.material)) for part in parts)
+
+        changes = {name: replace(c, add=swapped(c.add)) for name, c in self.changes.items()}
+        return replace(self, parts=swapped(self.parts), changes=changes)
 
     def changed(self, name: str) -> "Building":
         """The building after a change. Untouched parts stay the same objects.

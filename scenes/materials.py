@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Complex, Float
 
 from scenes.errors import SceneError
 
@@ -60,6 +60,14 @@ DEFAULT_THICKNESS = 0.1
 _EPSILON_0, _LIGHT = 8.8541878128e-12, 299_792_458.0  # F/m, m/s
 
 
+class Factors(NamedTuple):
+    """By which a calibration scales a material, at any frequency."""
+
+    permittivity: float  # on its excess over 1
+    conductivity: float
+    thickness: float
+
+
 @dataclass(frozen=True)
 class Material:
     """A slab of `thickness` metres: an ITU material, or a permittivity and a conductivity (S/m).
@@ -77,6 +85,7 @@ class Material:
     stated_scattering: float | None = None
     scattering: float = 0.0
     stated_thickness: bool = False  # if not, a solid's is measured
+    fitted: Factors | None = None  # `at` applies them
 
     def __str__(self) -> str:
         own = f"permittivity {self.permittivity:g}" if self.permittivity else "unknown"
@@ -102,6 +111,17 @@ class Material:
 
     def at(self, frequency: float) -> "Material":
         """With its permittivity and conductivity at a frequency in Hz, in place of its ITU name."""
+        if self.fitted:
+            own, (permittivity, conductivity, thickness) = (
+                replace(self, fitted=None).at(frequency),
+                self.fitted,
+            )
+            return replace(
+                own,
+                permittivity=own.permittivity and 1 + permittivity * (own.permittivity - 1),
+                conductivity=conductivity * own.conductivity,
+                thickness=thickness * own.thickness,
+            )
         ghz = frequency / 1e9
         for lo, hi, a, b, c, d in ITU.get(self.itu or "", ()):
             if lo <= ghz <= hi:
@@ -112,13 +132,19 @@ class Material:
         self, frequency: float, cosines: Float[np.ndarray, " angle"]
     ) -> Float[np.ndarray, "2 2 angle"]:
         """The power that the slab reflects and passes, each for TE and TM, by ITU-R P.2040."""
+        return np.abs(self.coefficients(frequency, cosines)) ** 2
+
+    def coefficients(
+        self, frequency: float, cosines: Float[np.ndarray, " angle"]
+    ) -> Complex[np.ndarray, "2 2 angle"]:
+        """The same for the field."""
         own = self.at(frequency)
         eta = (own.permittivity or 1) - 1j * own.conductivity / (2 * np.pi * frequency * _EPSILON_0)
         root = np.sqrt(eta - 1 + cosines**2)
         facing = np.array([cosines + 0j, eta * cosines])
         r = (facing - root) / (facing + root)
-        through = np.exp(-2j * np.pi * self.thickness * frequency / _LIGHT * root)
-        return np.abs([r * (1 - through**2), (1 - r**2) * through] / (1 - (r * through) ** 2)) ** 2
+        through = np.exp(-2j * np.pi * own.thickness * frequency / _LIGHT * root)
+        return [r * (1 - through**2), (1 - r**2) * through] / (1 - (r * through) ** 2)
 
     def opaque_at(self, frequency: float) -> bool:
         return bool(self.shares(frequency, np.ones(1))[1, 0, 0] < OPAQUE)

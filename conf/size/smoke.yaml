@@ -3,7 +3,7 @@
 scene:
   rail: {step: 1.0}
   area: {step: 1.0}
-  max_links: 30000
+  max_links: 12000
 trace: {tolerance_db: 1.0}
 labels: {count: 800}
 model: {angle_bins: 12}

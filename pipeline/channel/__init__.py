@@ -13,7 +13,7 @@ from pipeline.channel.clusters import (
 from pipeline.channel.coherent import SHIFT_WAVELENGTHS, coherent_channels, sum_paths
 from pipeline.channel.draws import Rays, core_channel, core_paths, draw_planes, split_rays
 from pipeline.channel.grouping import Statistics, cluster_paths, summarise
-from pipeline.channel.paths import NO_SIGNAL, Paths, Points, decibels
+from pipeline.channel.paths import NO_SIGNAL, Hits, Paths, Points, decibels
 from pipeline.channel.rates import mean_rate_planes, mmse_rates, sum_rates, whiteners
 from pipeline.channel.service import Service, worth
 
@@ -24,6 +24,7 @@ __all__ = [
     "SHIFT_WAVELENGTHS",
     "Clusters",
     "Facing",
+    "Hits",
     "Paths",
     "Points",
     "Rays",

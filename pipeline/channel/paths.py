@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from jaxtyping import Complex, Float, Int
+from jaxtyping import Bool, Complex, Float, Int
 
 from pipeline.channel.clusters import turned_back
 
@@ -66,3 +66,13 @@ class Paths:
     def gain(self, links: int) -> Float[np.ndarray, " link"]:
         """Total linear power gain of each link."""
         return np.bincount(self.link, self.power, links).astype(float)
+
+
+class Hits(NamedTuple):
+    """What each path meets on its way from the antenna. Levels past its depth mean nothing."""
+
+    depth: Int[np.ndarray, " path"]
+    material: Int[np.ndarray, "path level"]  # -1 for an edge or a diffuse bounce
+    passed: Bool[np.ndarray, "path level"]  # through the slab, and not off it
+    normal: Float[np.ndarray, "path level 3"]
+    vertices: Float[np.ndarray, "path level 3"]  # metres

@@ -33,7 +33,9 @@ def check_scene(job: Job) -> None:
         )
         if building.crowded or settings.users.crowd == "hot_spots":
             spots = spots or building.hot_spots
-        if is_imported(settings.scene.geometry) and not building.problems:
+        if is_imported(settings.scene.geometry) and not (
+            building.problems or settings.scene.calibration
+        ):
             saved = save_building(copy, building, rail, area)
             print(
                 f"To edit: {copy}"

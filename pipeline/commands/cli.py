@@ -16,6 +16,7 @@ VERBS = {
     "finetune": "adapt the surrogate to a world that has changed: drift=...",
     "track": "run the online agent over time, with users who move",
     "experiment": "run a study into a figure and a table: name=area_length, or name=FILE.yaml",
+    "calibrate": "fit the materials to measured levels: survey.file=FILE gives calibration.yaml",
     "check_scene": "list what is wrong with the scene; floor_plan.html is a page to draw on",
     "info": "describe what is under out, or one store or surrogate: info path=FILE",
 }

@@ -81,7 +81,7 @@ def dimension_key(map_key: str, digest: str, site: Site, settings: Settings, use
         settings.labels.draws,
         settings.seed,
     )
-    return key_of(VERSION, map_key, digest, who, limits, rest)
+    return key_of(VERSION, map_key, digest, who, limits, rest, site.error_db)
 
 
 def count_antennas(
@@ -136,7 +136,7 @@ def _draws(site: Site, system: System, users: KnownUsers | None) -> list[UserSet
 
 
 def _counted(case: _Case, kind: str) -> tuple[Curve, Arrangement]:
-    """Climb until a count suffices, then halve the gap. Also returns the arrangement of that count."""
+    """Climb until a count suffices, then halve the gap. With the arrangement of that count."""
     hardware, share, curve = case.hardware(kind), case.system.settings.service.share, Curve()
 
     def suffices(count: int) -> bool:

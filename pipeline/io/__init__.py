@@ -8,11 +8,12 @@ from pipeline.io.progress_bar import progress
 from pipeline.io.provenance import key_of, plain, versions
 from pipeline.io.tables.reader import read_table
 from pipeline.io.tables.source import is_workbook, read_text
-from pipeline.io.tables.table import Column, Table
+from pipeline.io.tables.table import METRES, Column, Table
 from pipeline.io.text import decode, marked_encoding, read_bytes
 from pipeline.io.writing import UNFINISHED, replacing, sole_writer, write_json, write_text
 
 __all__ = [
+    "METRES",
     "UNFINISHED",
     "Column",
     "InputError",

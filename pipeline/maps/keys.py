@@ -36,7 +36,7 @@ def _keys(attrs: Mapping[str, Any], site: Site, settings: Settings) -> Iterator[
     if not isinstance(world, TracedWorld) or not isinstance(attrs.get("model"), dict):
         return
     if "depth" not in attrs:
-        if world.cross_polar:
+        if world.cross_polar or any(part.material.fitted for part in world.building.parts):
             return
         depth = world.settings.max_depth
         trace = replace(world.settings, max_depth=_RELEASED_DEPTH if depth is None else depth)

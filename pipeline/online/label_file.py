@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.io import Column, InputError, Table, read_table
+from pipeline.io import METRES, Column, InputError, Table, read_table
 from pipeline.maps import System
 from pipeline.online.measured import as_labels
 from pipeline.settings.seeds import Stream
 from pipeline.siblings import store
 from pipeline.surrogate import Labels, target_of, users_of
-from pipeline.users import METRES, onto_map
+from pipeline.users import onto_map
 
 FEWEST = 20  # a tenth validates and a tenth tests
 

@@ -1,5 +1,6 @@
 """Ground truth: the rate of a placement on a fresh trace, which never sees the map."""
 
+import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from pipeline.settings.seeds import Stream
 from pipeline.worlds import Site, rays_for_rates
 
 DRAWS = 256  # in all, over the user sets
+_WORLDS = 48  # that a calibration's error is drawn for, over the user sets
 _EFFORT = 8  # one placement can afford more draws than a label
 
 
@@ -28,6 +30,7 @@ class Verdict(NamedTuple):
     user_mbps: Float[np.ndarray, "set user"]
     map_mbps: Float[np.ndarray, "set user"]  # the same patterns on the map
     map_rates: Float[np.ndarray, " set"]
+    doubted_mbps: Float[np.ndarray, "set world user"]  # under a calibration's error; else no worlds
 
     @property
     def rate(self) -> float:
@@ -123,4 +126,19 @@ class Judge:
             mbps,
             np.array(on_map),
             np.array(map_rates),
+            self._doubted(h),
         )
+
+    def _doubted(self, h: Complex[np.ndarray, "set draw antenna user"]) -> np.ndarray:
+        """Each link is off by a Gaussian error in dB, of which a user's links share half."""
+        (sets, _, antennas, users), error_db = h.shape, self.site.error_db
+        if error_db is None:
+            return np.empty((sets, 0, users))
+        users_key = zlib.crc32(self.user_sets.tobytes())
+        rng, worlds = (
+            Stream.DOUBT.rng(self.system.settings.seed, users_key),
+            max(4, _WORLDS // sets),
+        )
+        own, shared = (rng.normal(size=(worlds, sets, 1, n, users)) for n in (antennas, 1))
+        factors = 10 ** (error_db * (own + shared) / 2**0.5 / 20)
+        return np.stack([self.system.service.user_mbps(h * each) for each in factors], axis=1)

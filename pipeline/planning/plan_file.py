@@ -45,6 +45,9 @@ class Plan:
     user_mbps: list[float] | None = None
     service: dict[str, dict[str, float]] | None = None  # for "plan" and each baseline
     service_detail: dict[str, Any] | None = None
+    under_error: dict[str, Any] | None = (
+        None  # with a calibration: `error_db`, and `service` under it
+    )
 
     @property
     def rail(self) -> Railway:

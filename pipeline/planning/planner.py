@@ -34,7 +34,8 @@ def plan_key(surrogate_key: str, site: Site, settings: Settings, users: KnownUse
     if not settings.users.blockage:
         del who["blockage"]
     del who["frame_rate"]
-    newer = [settings.service] * (settings.service != ServiceSettings())
+    newer: list[object] = [settings.service] * (settings.service != ServiceSettings())
+    newer += [site.error_db] * (site.error_db is not None)
     return key_of(_KEY_VERSION, surrogate_key, who, settings.place, settings.radio, *newer)
 
 

@@ -63,6 +63,9 @@ def as_plan(
         "key": key,
         "format_version": VERSION if newer or system.dictionary.tilted else 1,
     }
+    if site.error_db is not None:
+        doubted = {name: system.service.figures(each.doubted_mbps) for name, each in named.items()}
+        fields["under_error"] = {"error_db": site.error_db, "service": doubted}
     return Plan(**plain(fields))
 
 

@@ -24,13 +24,17 @@ DEFAULT_HEIGHT = 1.5
 
 
 def draw_floor(
-    ax: Axes, building: Building | None, rail: Railway | None, area: Area | None
+    ax: Axes,
+    building: Building | None,
+    rail: Railway | None,
+    area: Area | None,
+    z: float | None = None,
 ) -> None:
     """Draw the plan over whatever the axes hold. Its artists are labelled for a legend."""
     if building is not None and building.parts:
         lo, hi = building.bounds
         ax.update_datalim([lo[:2], hi[:2]])
-        z = (
+        z = z or (
             area.height
             if area
             else DEFAULT_HEIGHT + (lo[2] if building.floor is None else building.floor)

@@ -10,7 +10,7 @@ from pipeline.settings import Settings
 
 GROUPS = {"scene.name": "scene", "dictionary.kind": "dictionary"}  # keys with a shorter name
 # Where the work ran, and the settings of the online verbs, do not shape a plan.
-_UNRELATED = ("dask.", "drift.", "estimate.", "finetune.", "track.")
+_UNRELATED = ("dask.", "survey.", "drift.", "estimate.", "finetune.", "track.")
 _UNITS = {
     "Hz": ("frequency", "bandwidth"),
     "dBm": ("_dbm",),

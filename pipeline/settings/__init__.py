@@ -26,6 +26,7 @@ from pipeline.settings.stages import (
     PlaceSettings,
     RadioSettings,
     ServiceSettings,
+    SurveySettings,
     TraceSettings,
     TrainSettings,
     UserSettings,
@@ -65,6 +66,7 @@ class Settings:
     objective: Literal["sum_rate", "throughput", "coverage"] = "sum_rate"
     service: ServiceSettings = field(default_factory=ServiceSettings)
     dimension: DimensionSettings = field(default_factory=DimensionSettings)
+    survey: SurveySettings = field(default_factory=SurveySettings)
 
     @property
     def per_user(self) -> bool:

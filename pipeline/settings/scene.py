@@ -72,6 +72,7 @@ class SceneSettings:
     rails: Annotated[Any, AfterValidator(_rails)] = None  # lists of corners, or "auto"
     layout: str | None = None  # a file with rails, an area and hot spots
     max_links: Annotated[int, Field(ge=100)] = 200_000  # where the layout is ours to choose
+    calibration: str | None = None  # from `emmap calibrate`
     storey: str | None = None  # of an IFC
     layers: dict[str, Annotated[tuple[str, ...], BeforeValidator(_listed)]] = field(
         default_factory=dict

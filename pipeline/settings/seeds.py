@@ -27,6 +27,7 @@ class Stream(IntEnum):
     FACING = auto()
     SERVICE = auto()
     DIMENSION = auto()
+    DOUBT = auto()
 
     def rng(self, seed: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([seed, int(self), index])

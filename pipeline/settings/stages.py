@@ -157,6 +157,16 @@ class DimensionSettings:
 
 
 @dataclass(frozen=True, config=STRICT)
+class SurveySettings:
+    file: str | None = None
+    cell: Annotated[float, Field(ge=0, le=10)] = 0.5  # m over which rows are averaged
+    block: Positive = 2.0  # m; the squares of floor that cross-validation holds out
+    floor: float | None = None  # of the receiver, as the file's levels; None: where rows pile up
+    tx_z: float | None = None  # m, for a file without heights
+    rx_z: float | None = None
+
+
+@dataclass(frozen=True, config=STRICT)
 class DaskSettings:
     address: str | None = None
     workers: Annotated[int, Field(ge=0, le=1024)] | None = None  # 0: none, work in this process

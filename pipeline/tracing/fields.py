@@ -11,9 +11,9 @@ from sionna.rt.path_solvers.field_calculator import FieldCalculator
 from sionna.rt.path_solvers.paths_buffer import PathsBuffer
 from sionna.rt.utils import WedgeGeometry
 
-from pipeline.channel import Paths, Points
+from pipeline.channel import Hits, Paths, Points
 from pipeline.settings.kinds import SPEED_OF_LIGHT
-from pipeline.tracing.surfaces import Surfaces, points
+from pipeline.tracing.surfaces import REFRACTION, SPECULAR, Surfaces, points
 
 Found = tuple[Paths, Integer[np.ndarray, " path"]]  # with each path's interactions
 
@@ -62,7 +62,40 @@ def to_buffer(
 
 
 def take_fields(scene: Surfaces, buffer: PathsBuffer, antennas: Points, users: Points) -> Found:
-    """Amplitudes and delays from Sionna; directions and first legs from the vertices.
+    paths, rows = _fields(scene, buffer, antennas, users)
+    return paths, buffer.num_interactions().numpy()[rows]
+
+
+def take_hits(
+    scene: Surfaces, buffer: PathsBuffer, antennas: Points, users: Points
+) -> tuple[Paths, Hits]:
+    """Materials are numbered as in `scene.materials`."""
+    (paths, rows), every, levels = _fields(scene, buffer, antennas, users), mi.Bool(True), []
+    for level in range(1, buffer.max_depth + 1):
+        kind = buffer.get_interaction_type(level, every)
+        triangle = scene.triangle(
+            buffer.get_shape(level, every), buffer.get_primitive(level, every), kind != 0
+        )
+        levels.append(
+            (
+                kind.numpy()[rows],
+                triangle.numpy()[rows],
+                buffer.get_vertex(level, every).numpy().T[rows],
+            )
+        )
+    kind, triangle, vertices = (np.stack(each, axis=1) for each in zip(*levels, strict=True))
+    slab = (kind == SPECULAR) | (kind == REFRACTION)
+    material, normal = (
+        np.where(slab, scene.faces.material[triangle * slab], -1),
+        scene.faces.normal[triangle * slab],
+    )
+    return paths, Hits(
+        (kind != 0).sum(axis=1), material, kind == REFRACTION, normal, vertices.astype(float)
+    )
+
+
+def _fields(scene: Surfaces, buffer: PathsBuffer, antennas: Points, users: Points) -> Found:
+    """Amplitudes and delays from Sionna; directions and first legs from the vertices; and rows.
 
     Diffuse amplitudes are those of a launch of one ray: each count would compile anew.
     """
@@ -97,7 +130,7 @@ def take_fields(scene: Surfaces, buffer: PathsBuffer, antennas: Points, users: P
         cross=cross[0] if cross else None,
     )
     heard = np.flatnonzero(paths.power > 1e-30)  # also drops NaN
-    return paths[heard], depth.numpy()[heard]
+    return paths[heard], heard
 
 
 def _norm(vectors: Float[np.ndarray, "n 3"]) -> Float[np.ndarray, " n"]:

@@ -21,6 +21,7 @@ REFRACTION, DIFFRACTION = rt.InteractionType.REFRACTION, rt.InteractionType.DIFF
 
 LIFT = 1e-4  # m by which a ray starts off the surface that it leaves
 _FAR = 1e7  # m
+_SKIN = " (skin)"
 
 
 class Casts(NamedTuple):
@@ -53,7 +54,11 @@ class Surfaces:
         # Each material is evaluated here, in double precision, and a slab's skin gets its own.
         parts = [
             replace(
-                part, material=replace(part.material.at(frequency), name=str(part.faces_of_slab))
+                part,
+                material=replace(
+                    part.material.at(frequency),
+                    name=part.material.name + _SKIN * part.faces_of_slab,
+                ),
             )
             for part in parts
         ]
@@ -66,6 +71,7 @@ class Surfaces:
         counts = [len(some) for some in triangles]
         material = np.repeat([int(mesh.bsdf().id().split("-")[-2]) for mesh in meshes], counts)
         materials, skin = zip(*kinds, strict=True)
+        self.materials = [replace(each, name=each.name.removesuffix(_SKIN)) for each in materials]
         self.mirrors, self.faces = tabulate(
             np.concatenate(triangles), material, materials, skin, frequency, cross_polar
         )
@@ -108,7 +114,7 @@ class Surfaces:
             )
         return si
 
-    def triangle(self, shape: mi.ShapePtr, index: mi.UInt, active: mi.Bool) -> mi.UInt:
+    def triangle(self, shape: mi.ShapePtr | mi.UInt, index: mi.UInt, active: mi.Bool) -> mi.UInt:
         """The scene-wide number of a shape's triangle."""
         shape_id = dr.reinterpret_array(mi.UInt, shape)
         return dr.gather(mi.UInt, self._first_triangle, shape_id, active) + index

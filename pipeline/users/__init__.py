@@ -8,10 +8,9 @@ from pipeline.users.crowd import (
     some_of,
 )
 from pipeline.users.motion import Times, Tracks, tracks_for
-from pipeline.users.user_file import METRES, read_users
+from pipeline.users.user_file import read_users
 
 __all__ = [
-    "METRES",
     "Times",
     "Tracks",
     "draw_users",

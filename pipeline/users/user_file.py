@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float, Int
 
-from pipeline.io import Column, InputError, Table, read_table
+from pipeline.io import METRES, Column, InputError, Table, read_table
 
-METRES = {"": 1, "m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
 _SECONDS = {"": 1, "s": 1, "ms": 0.001, "min": 60, "h": 3600}
 _FILLER = "(user|ue|start|pos|position|loc|location|coord|coordinate)*"
 _TIME = "t|(sim)?time|timestamp|datetime|seconds"

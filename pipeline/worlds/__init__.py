@@ -9,7 +9,7 @@ from pipeline.worlds.convergence import (
 )
 from pipeline.worlds.drift import drifted
 from pipeline.worlds.imported import ImportedWorld
-from pipeline.worlds.layout import save_layout
+from pipeline.worlds.layout import load_configured_building, save_layout
 from pipeline.worlds.scene_folder import check_scene_folder, write_scene_folder
 from pipeline.worlds.site import Site, load_layout, load_site
 from pipeline.worlds.stochastic import StochasticWorld
@@ -25,6 +25,7 @@ __all__ = [
     "drifted",
     "find_depth",
     "find_rays",
+    "load_configured_building",
     "load_layout",
     "load_site",
     "rays_for_rates",

@@ -11,6 +11,7 @@ from pipeline.settings import Settings
 from pipeline.settings.scene import AreaSettings, RailSettings, SceneSettings
 from pipeline.worlds import stochastic
 from scenes import Area, Building, Rail, Railway, load_building
+from scenes.formats.calibration_file import calibrated
 from scenes.formats.layout_file import layout_text, read_layout, write_unless_edited
 from scenes.indoors import indoor_area
 from scenes.inventory import assumptions
@@ -69,8 +70,8 @@ def load_configured_building(settings: Settings) -> Building | None:
             "building, or neither."
         )
     if scene.name == "stochastic":
-        if scene.rails == "auto" or scene.layout:
-            raise InputError("scene=stochastic has no building to lay out. List its scene.rails.")
+        if scene.rails == "auto" or scene.layout or scene.calibration:
+            raise InputError("scene=stochastic has no building to lay out or to calibrate.")
         return None
     source = scene.geometry or scene.name
     building = load_building(
@@ -84,11 +85,15 @@ def load_configured_building(settings: Settings) -> Building | None:
     )
     if assumed := assumptions(building):
         log.info(assumed)
+    if settings.trace.diffuse:
+        building = building.with_scattering(settings.trace.scattering)
+    if scene.calibration:
+        building = calibrated(
+            building, Path(scene.calibration).expanduser(), settings.radio.frequency
+        )
     if scene.layout:
         building = read_layout(Path(scene.layout).expanduser(), building)
-    return (
-        building.with_scattering(settings.trace.scattering) if settings.trace.diffuse else building
-    )
+    return building
 
 
 def _rail(own: Railway | None, scene: SceneSettings) -> Railway | None:

@@ -43,6 +43,11 @@ class Site:
         """The (x, y, radius) in metres of places where crowds gather."""
         return self.building.hot_spots if self.building else ()
 
+    @property
+    def error_db(self) -> float | None:
+        """What its calibration leaves, if it has one."""
+        return self.building.error_db if self.building else None
+
     @cached_property
     def floor(self) -> dict[str, Float[np.ndarray, "segment 2 2"]]:
         """At the users' height: the cut through all surfaces, and around where nobody stands."""
@@ -110,8 +115,10 @@ def _imported_site(settings: Settings) -> Site:
         raise InputError("scene=deepmimo needs scene.geometry=FOLDER, a DeepMIMO v4 scenario.")
     if (scene.scale, scene.up, scene.materials) != (1, "z", {}):
         raise InputError("A DeepMIMO scenario has no shapes. Leave scale, up and materials out.")
-    if scene.rails or scene.layout or scene.area.polygon:
-        raise InputError("A DeepMIMO scenario brings its own rail and area. Leave yours out.")
+    if scene.rails or scene.layout or scene.area.polygon or scene.calibration:
+        raise InputError(
+            "A DeepMIMO scenario brings its own rail, area and paths. Leave yours out."
+        )
     world = ImportedWorld.load(scene.geometry, settings.radio.frequency, scene.tx_set, scene.rx_set)
     for name, own, given in ("rail", world.rail, scene.rail), ("area", world.area, scene.area):
         stated = merged(own, given) | {"step": own.step}  # `size` always sets the steps

@@ -11,6 +11,7 @@ from jaxtyping import Complex, Float
 from pipeline.antennas import Dictionary
 from pipeline.channel import (
     Facing,
+    Hits,
     Paths,
     Points,
     Statistics,
@@ -23,6 +24,7 @@ from pipeline.io.workers import in_worker
 from pipeline.settings.stages import ClusterSettings, TraceSettings
 from pipeline.tracing import require_backend
 from scenes import Building, SceneError
+from scenes.materials import Material
 
 if TYPE_CHECKING:
     from pipeline.tracing.solver import Tracer
@@ -58,6 +60,20 @@ class TracedWorld:
         with _one_trace_at_a_time:
             found = Paths.join([p for p, _ in self._tracer().trace(antennas, users, settings)])
         return replace(found, cross=found.amplitude) if self.cross_polar and not found else found
+
+    def hits(self, antenna: np.ndarray, users: Points) -> tuple[Paths, Hits, list[Material]]:
+        """One antenna's paths with what they meet, and the materials as `Hits` numbers them."""
+        levels = np.empty((0, max(self.settings.max_depth or 0, 1), 3))
+        none = Hits(
+            np.empty(0, int), levels[..., 0].astype(int), levels[..., 0] > 0, levels, levels
+        )
+        with _one_trace_at_a_time:
+            tracer = self._tracer()
+            from pipeline.tracing.fields import take_hits  # only now may Sionna load
+
+            found = list(tracer.trace(antenna[None], users, self.settings, take_hits))
+        hits = Hits(*map(np.concatenate, zip(none, *(each for _, each in found), strict=True)))
+        return Paths.join([paths for paths, _ in found]), hits, tracer.surfaces.materials
 
     def gains_by_depth(self, antenna: np.ndarray, users: Points) -> Float[np.ndarray, "depth user"]:
         """Row d holds the power gains of the paths with at most d interactions."""

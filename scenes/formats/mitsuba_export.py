@@ -72,7 +72,7 @@ def loadable(part: Part, frequency: float) -> Part:
     It first evaluates a material at 3.5 GHz, and misses a band's edge in single precision.
     """
     tried = 3.5e9, frequency * (1 - 1e-6), frequency * (1 + 1e-6)
-    if all(map(part.material.defined_at, tried)):
+    if all(map(part.material.defined_at, tried)) and not part.material.fitted:
         return part
     return replace(part, material=part.material.at(frequency))
 

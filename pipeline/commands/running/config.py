@@ -27,6 +27,8 @@ _PATH_KEYS = (
     *_JOB_KEYS,
     "scene.geometry",
     "scene.layout",
+    "scene.calibration",
+    "survey.file",
     "scene.storey",
     "users.file",
     "finetune.file",

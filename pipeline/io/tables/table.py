@@ -11,6 +11,8 @@ from jaxtyping import Float
 from pipeline.io.errors import InputError
 from pipeline.io.tables.source import Row
 
+METRES = {"": 1, "m": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
+
 _SPELLINGS = {
     "m": "meters?|metres?",
     "cm": "centimeters?|centimetres?",

@@ -37,10 +37,17 @@ def _what_users_get(plan: Plan, found: Headline) -> list[str]:
         f"and 19 in 20 get {figures['edge_mbps']:,.0f} or more; {figures['covered']:.0%} reach "
         f"the target of {detail['target_mbps']:,.0f}."
     ]
+    if plan.under_error:
+        lines.append(
+            "Under the {error_db:.1f} dB that the calibration leaves: {mean_mbps:,.0f} on average, "
+            "{edge_mbps:,.0f} for 19 in 20, and {covered:.0%} at the target.".format_map(
+                plan.under_error | plan.under_error["service"]["plan"]
+            )
+        )
     if found.lead:
         form, unit = ("+.1%", "of the users") if found.measure == "covered" else ("+,.0f", "Mbit/s")
         lines.append(
-            f"That is {with_interval(found.lead, form)} {unit} over {found.rival}, the best rival "
-            "that needs no search."
+            f"The plan is {with_interval(found.lead, form)} {unit} over {found.rival}, the best "
+            "rival that needs no search."
         )
     return lines + [found.advice] * bool(found.advice)
