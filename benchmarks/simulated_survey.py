@@ -20,6 +20,7 @@ OTHER_WALLS = {
         "scene.materials.glass.thickness=0.02",
     ],
     "brick for plasterboard": ["scene.materials.partition={itu:brick,thickness:0.12}"],
+    "thin concrete for plasterboard": ["scene.materials.partition={itu:concrete,thickness:0.03}"],
     "wood for plasterboard and glass": ["scene.materials={partition:wood,glass:wood}"],
 }
 

@@ -52,6 +52,7 @@ class Building:
         notes: What else was assumed in reading the file.
         crowded: Whether its hot spots were drawn for this plan, and so make the users a crowd.
         error_db: The error that its calibration leaves, if it has one.
+        diffracts: Whether that calibration holds for a trace with diffraction.
     """
 
     name: str
@@ -70,6 +71,7 @@ class Building:
     notes: tuple[str, ...] = ()
     crowded: bool = False
     error_db: float | None = None
+    diffracts: bool = False
 
     @cached_property
     def traceable(self) -> Traceable:

@@ -23,7 +23,8 @@ from scenes.walls import Walls
 log = logging.getLogger(__name__)
 
 FEWEST_CELLS, MOST_CELLS = 10, 30_000
-_FOLDS = 5
+_FOLDS, _FEWEST_BLOCKS = 10, 5
+_BENDS_BELOW = 6e9  # Hz; longer waves reach much of a room around its corners
 _HELPS = 0.99  # of the error before
 
 
@@ -74,9 +75,10 @@ def fit_survey(settings: Settings, workers: Workers) -> Calibrated:
     rows = _enough(np.flatnonzero(~np.isnan(cells.level)), cells, survey)
     warnings = list(doubts(cells, rows, building, walls, survey.label))
 
-    world = with_budget(
-        TracedWorld(building, frequency, settings.trace), cells.tx, cells.rx, workers
-    )
+    bends = settings.survey.diffraction
+    bends = settings.trace.diffraction or (frequency < _BENDS_BELOW if bends is None else bends)
+    world = TracedWorld(building, frequency, replace(settings.trace, diffraction=bends))
+    world = with_budget(world, cells.tx, cells.rx, workers)
     ledger = find_paths(world, cells.tx, cells.rx, workers)
     reached = np.isin(rows, ledger.link)
     warnings += _remarks(survey, cells, rows[~reached], floor)
@@ -88,30 +90,25 @@ def fit_survey(settings: Settings, workers: Workers) -> Calibrated:
     fold = _folds(cells, rows, settings.survey.block)
     whole, after = _fitted(traced, cells, rows, fold, workers)
     given = traced.gain(0 * whole.values)
-    simple = {
-        "before": Model(lambda _: given, 0),
-        "log_distance": rivals.log_distance(cells.tx, cells.rx),
-        "multi_wall": rivals.multi_wall(cells.tx, cells.rx, walls),
-        "fixed_exponent": rivals.multi_wall(cells.tx, cells.rx, walls, exponent=False),
-    }
-    held_out = {
-        name: cross_validated(model, cells, rows, fold) for name, model in simple.items()
-    } | {"after": after}
+    unfitted = Model(lambda _: given, 0)
+    held_out = {"before": cross_validated(unfitted, cells, rows, fold), "after": after}
     # A cell is excused only if the rival, too, finds it wild.
-    scored = (
-        ~np.isnan(after)
-        & ~cells.bound
-        & ~(whole.wild & fit(simple["multi_wall"], cells, rows).wild)
-    )
-    errors = {name: _rmse(levels, cells, scored) for name, levels in held_out.items()}
-    errors["multi_wall"] = min(errors["multi_wall"], errors.pop("fixed_exponent"))
+    excused = whole.wild & fit(rivals.multi_wall(cells.tx, cells.rx, walls), cells, rows).wild
+    scored = ~np.isnan(after) & ~cells.bound & ~excused
+    errors = {name: _rmse(levels, cells, scored) for name, levels in held_out.items()} | {
+        name: min(
+            _rmse(cross_validated(model, cells, rows, fold), cells, scored) for model in models
+        )
+        for name, models in rivals.variants(cells.tx, cells.rx, walls).items()
+    }
 
     kept = errors["after"] < _HELPS * errors["before"]
-    final = whole if kept else fit(simple["before"], cells, rows)
+    final = whole if kept else fit(unfitted, cells, rows)
     calibration = describe(
         building,
         frequency,
         traced.factors(whole.values) if kept else {},
+        diffraction=bends,
         error_db=errors["after" if kept else "before"],
         untouched=sorted(
             {p.material.name for p in building.parts if not p.material.metallic}
@@ -128,7 +125,7 @@ def fit_survey(settings: Settings, workers: Workers) -> Calibrated:
         building,
         survey,
         cells,
-        {name: np.where(scored, held_out[name], np.nan) for name in ("before", "after")},
+        {name: np.where(scored, held_out[name], np.nan) for name in held_out},
     )
 
 
@@ -186,7 +183,7 @@ def _folds(cells: Cells, rows: Int[np.ndarray, " row"], block: float) -> Int[np.
     xy = max(cells.rx[rows], cells.tx[rows], key=lambda ends: len(np.unique(ends, axis=0)))[:, :2]
     for size in block / 2 ** np.arange(12):
         square = np.unique(np.floor(xy / size), axis=0, return_inverse=True)[1]
-        if square.max() + 1 >= _FOLDS:
+        if square.max() + 1 >= _FEWEST_BLOCKS:
             return np.random.default_rng(0).permutation(square.max() + 1)[square] % _FOLDS
     return np.arange(len(rows)) % _FOLDS
 
@@ -196,10 +193,8 @@ def _fitted(
 ) -> tuple[Fit, Levels]:
     """The fit to all cells; and each cell as a fit predicts it that began anew without its fold."""
     fits, held_out = [], np.full(len(cells.level), np.nan)
-    with progress("fit", _FOLDS + 1, "fits") as bar:
-        for each in workers.map(
-            _fit, (traced, cells), [rows[fold != n] for n in range(_FOLDS + 1)]
-        ):
+    with progress("fit", folds := int(fold.max()) + 2, "fits") as bar:
+        for each in workers.map(_fit, (traced, cells), [rows[fold != n] for n in range(folds)]):
             fits.append(each)
             bar.update()
     for number, each in enumerate(fits):

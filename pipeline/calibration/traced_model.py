@@ -23,6 +23,8 @@ _OPEN_DB = 4.0  # that a wall absorbs at most while paths are looked for
 _LEFT_OUT = 0.01  # of a link's power, under each of some likely materials
 _TOUCHED = 0.05  # of some link's power must meet a material for it to be fitted
 _MOST_FITTED = 12
+_FOR_EDGES = 64_000  # rays, at least
+_AT_ONCE = 300  # links, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -68,22 +70,34 @@ def with_budget(world: TracedWorld, tx: Points, rx: Points, workers: Workers) ->
     if given is None:
         given = find_depth(world, starts, ends, workers).max_depth + 1
     world = world.with_budget(world.settings.rays, given)
-    return world.with_budget(find_rays(world, starts, ends, workers).rays, given)
+    rays = find_rays(_without_edges(world), starts, ends, workers).rays
+    if world.settings.diffraction and world.settings.rays is None:
+        rays = max(rays, _FOR_EDGES)  # the check with edges takes gigabytes
+    return world.with_budget(rays, given)
 
 
 def find_paths(world: TracedWorld, tx: Points, rx: Points, workers: Workers) -> Ledger:
     """Those that matter as the building is, or would if its walls let more through."""
     opened = replace(
-        world, building=world.building.with_materials(lambda m: _opened(m, world.frequency))
+        _without_edges(world),
+        building=world.building.with_materials(lambda m: _opened(m, world.frequency)),
     )
     starts, ends, start = _launches(tx, rx)
-    tasks = [(xyz, ends[start == n], np.flatnonzero(start == n)) for n, xyz in enumerate(starts)]
+    tasks = [
+        (xyz, ends[some], some)
+        for n, xyz in enumerate(starts)
+        for some in np.array_split(np.flatnonzero(start == n), 1 + np.sum(start == n) // _AT_ONCE)
+    ]
     parts = []
     with progress("find paths", len(tx), "links") as bar:
         for part in workers.map(_paths_from, (world, opened), tasks):
             parts.append(part)
             bar.update(part.links)
     return Ledger.joined(parts, len(tx))
+
+
+def _without_edges(world: TracedWorld) -> TracedWorld:
+    return replace(world, settings=replace(world.settings, diffraction=False))
 
 
 def _launches(tx: Points, rx: Points) -> tuple[Points, Points, np.ndarray]:

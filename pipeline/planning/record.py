@@ -77,7 +77,10 @@ def _config(judge: Judge) -> dict[str, Any]:
         ends = {"start": None, "end": None, "step": site.rail.step}
         config["scene"] |= {"rail": ends, "rails": site.rail.corners}
     if isinstance(site.world, TracedWorld):
-        config["trace"]["max_depth"] = site.world.settings.max_depth
+        config["trace"] |= {
+            "max_depth": site.world.settings.max_depth,
+            "diffraction": site.world.settings.diffraction,
+        }
     config["users"]["count"] = judge.user_sets.shape[1]
     return config
 

@@ -162,6 +162,7 @@ class SurveySettings:
     cell: Annotated[float, Field(ge=0, le=10)] = 0.5  # m over which rows are averaged
     block: Positive = 2.0  # m; the squares of floor that cross-validation holds out
     floor: float | None = None  # of the receiver, as the file's levels; None: where rows pile up
+    diffraction: bool | None = None  # None: below 6 GHz
     tx_z: float | None = None  # m, for a file without heights
     rx_z: float | None = None
 

@@ -1,5 +1,6 @@
 """A site: the world in which waves travel, with its rail and its user area."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,8 @@ from pipeline.worlds.stochastic import StochasticWorld
 from pipeline.worlds.traced import TracedWorld
 from scenes import Area, Building, Finding, Railway, check_scene
 from scenes.indoors import blocked_outlines
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,11 @@ def load_site(settings: Settings) -> Site:
     scene, frequency = settings.scene, settings.radio.frequency
     if building is None:
         return Site(scene.name, StochasticWorld(scene.scatterers, frequency), rail, area)
-    world = TracedWorld(building, frequency, settings.trace, settings.dictionary.downtilt_deg != 0)
+    trace = settings.trace
+    if building.diffracts and not trace.diffraction:
+        log.info("The calibration was fitted with diffraction, so the trace has it too.")
+        trace = replace(trace, diffraction=True)
+    world = TracedWorld(building, frequency, trace, settings.dictionary.downtilt_deg != 0)
     return Site(building.name, world, rail, area)
 
 

@@ -33,6 +33,7 @@ class Calibration(Entry):
     building: str
     digest: str
     frequency: float = Field(gt=0)  # Hz
+    diffraction: bool = False
     error_db: float = Field(ge=0, le=100)
     materials: dict[str, Fitted] = Field(default={})
     untouched: list[str] = Field(default=[])
@@ -105,4 +106,6 @@ def calibrated(building: Building, path: Path, frequency: float) -> Building:
         conductivity = entry.conductivity / max(own.conductivity, 1e-12)
         return replace(material, fitted=Factors(permittivity, conductivity, entry.thickness_factor))
 
-    return replace(building.with_materials(fitted), error_db=found.error_db)
+    return replace(
+        building.with_materials(fitted), error_db=found.error_db, diffracts=found.diffraction
+    )
