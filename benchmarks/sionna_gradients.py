@@ -1,5 +1,6 @@
 """The other way to calibrate: Adam on the gradients of Sionna's own fields, over kept paths."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from pipeline.worlds import TracedWorld
 from scenes import Building
 from scenes.materials import Factors
 
-STEPS, RATE, NOISE_DB = 60, 0.2, 3.0
+STEPS, RATE, NOISE_DB = 25, 0.4, 3.0
 
 
 def fit_by_gradients(world: TracedWorld, survey: np.ndarray) -> tuple[Building, float]:
@@ -67,7 +68,7 @@ def fit_by_gradients(world: TracedWorld, survey: np.ndarray) -> tuple[Building, 
                     0
                 ][0]
                 dr.scatter_add(gain, a.real**2 + a.imag**2, buffer.target_indices)
-            miss = level - 10 / np.log(10) * dr.log(gain)
+            miss = level - dr.log(gain) * (10 / math.log(10))
             loss += dr.sum((miss - dr.mean(miss)) ** 2) / NOISE_DB**2
         dr.backward(loss)
         adam.step()

@@ -27,6 +27,7 @@ TOPICS = {
     "The map": ("pipeline.maps",),
     "The surrogate": ("pipeline.surrogate",),
     "Plans": ("pipeline.planning", "pipeline.report"),
+    "Dimensioning and calibration": ("pipeline.dimensioning", "pipeline.calibration"),
     "Online": ("pipeline.online",),
 }
 
@@ -36,7 +37,8 @@ def entries() -> Iterator[tuple[str, Any]]:
     for name in emmap.__all__:
         if callable(thing := getattr(emmap, name)):
             yield name, thing
-            for member in vars(thing) if inspect.isclass(thing) else ():
+            ours = [c for c in getattr(thing, "__mro__", ()) if c.__module__ == thing.__module__]
+            for member in (member for each in ours for member in vars(each)):
                 method = getattr(thing, member)
                 if inspect.isroutine(method) and "Args:" in (method.__doc__ or ""):
                     yield f"{name}.{member}", method
