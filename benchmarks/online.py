@@ -10,14 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.demo import BUILDINGS, demo_job
+from benchmarks.demo import demo_job
 from benchmarks.tools import Row, run_emmap
-from emmap import Agent, Workers, build_map, load_site
-from pipeline.channel.paths import decibels
+from emmap import Agent, Workers
 from pipeline.commands.running.config import compose
 from pipeline.commands.running.job import Job, read_metrics
 from pipeline.estimation.pilots import receive
-from pipeline.maps.update import write_update
 from pipeline.online.pilot_study import study
 from pipeline.online.truth import Truth
 from pipeline.online.tuning import Lessons, fine_tune, replan
@@ -25,7 +23,6 @@ from pipeline.planning.intervals import interval, with_interval
 from pipeline.settings.stages import DaskSettings
 from pipeline.users.crowd import draw_users
 from pipeline.worlds.drift import drifted
-from scenes.building import Change
 
 DRIFTS = {
     "stochastic": "far_clusters",
@@ -42,8 +39,6 @@ def measure(work: Path) -> list[Row]:
         *tuning(work, tuned),
         *timings(work, tuned),
         *(estimation(work, scene) for scene in DRIFTS),
-        *(updating(work, scene) for scene in BUILDINGS),
-        updating(work, "office", Change({"columns": (0, 1, 0)}, (), ())),
     ]
 
 
@@ -114,35 +109,6 @@ def estimation(work: Path, scene: str) -> Row:
         f"Rate from estimates at 10 dB over perfect knowledge, {scene}",
         "100% at best",
         measured.format_map({name: with_interval(share, ".1%") for name, share in shares.items()}),
-    )
-
-
-def updating(work: Path, scene: str, local: Change | None = None) -> Row:
-    """On the demo's user grid and ray budget, with a rail point every 6 m."""
-    rays = demo_job(work, scene).system.emmap.attrs["rays"]
-    keys = f"scene={scene}", f"drift={DRIFTS[scene]}", "scene.rail.step=6", f"trace.rays={rays}"
-    settings = compose(list(keys))
-    before = load_site(settings)
-    if local:
-        building = replace(before.building, changes={DRIFTS[scene]: local})
-        before = replace(before, world=replace(before.world, building=building))
-    after = drifted(before, settings.drift)
-    with tempfile.TemporaryDirectory() as scratch:
-        old, new, full = (Path(scratch) / name for name in ("old", "new", "full"))
-        build_map(before, old, settings, HERE)
-        clock = [time.process_time()]
-        updated = write_update(old, before, after, new, HERE)
-        clock.append(time.process_time())
-        rebuilt = build_map(after, full, settings, HERE)
-        clock.append(time.process_time())
-    gains = [decibels(m.table["power"].sum(axis=-1)) for m in (updated, rebuilt)]
-    error, count = np.abs(np.subtract(*gains)), updated.attrs["update"]
-    return (
-        f"Map update against a full rebuild, {'a column moves' if local else DRIFTS[scene]}",
-        "a full rebuild",
-        f"99% of links within {np.percentile(error, 99):.2f} dB, all within {error.max():.2f} dB; "
-        f"{count['retraced'] / count['links']:.0%} of links traced, in "
-        f"{np.divide(*np.diff(clock)):.0%} of the CPU time",
     )
 
 

@@ -30,7 +30,7 @@ __all__ = [
 ]
 
 # Set before TensorFlow loads. oneDNN is slower on layers this small, and announces itself.
-os.environ.setdefault("KERAS_BACKEND", "tensorflow")
+os.environ["KERAS_BACKEND"] = "tensorflow"  # our training loop is TensorFlow's own
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")  # leave room for the tracer

@@ -16,13 +16,14 @@ def check_plan(job: Job) -> None:
     limits_on(job.site.rail, job.settings)
     hot_spots(job.site, job.settings)
     Service.of(job.settings)
-    _require_scope(job, scope_of(job.settings, job.dictionary))
+    if job.settings.learns:
+        _require_scope(job, scope_of(job.settings, job.dictionary))
 
 
 def _check(job: Job) -> None:
     check_plan(job)
     path = job.out / "surrogate.keras"
-    if path.exists() and job.sweep is None:  # says more than "stale" would
+    if job.settings.learns and path.exists() and job.sweep is None:  # says more than "stale" would
         _require_scope(job, train.read_card(path)["scope"])
 
 
@@ -34,9 +35,14 @@ def _write_csv(job: Job) -> None:
     read_plan(job.out / "plan.json").save_csv(job.out / "plan.csv")
 
 
-@stage(needs=["build_map", "train"], check=_check, always=_write_csv)
+def _needs(job: Job) -> list[str]:
+    return ["build_map", "train"] if job.settings.learns else ["build_map"]
+
+
+@stage(needs=_needs, check=_check, always=_write_csv)
 def optimize(job: Job) -> dict[str, Any]:
-    plan = make_plan(job.site, job.system, job.surrogate, job.users)
+    surrogate = job.surrogate if job.settings.learns else None
+    plan = make_plan(job.site, job.system, surrogate, job.users)
     plan.save(job.out / "plan.json")
     return {
         "method": plan.method,

@@ -14,12 +14,14 @@ from pipeline.report.plan.summary import summary
 
 def run(job: Job) -> None:
     start = time.perf_counter()
-    check_labels(job)  # what a late stage would refuse is refused before the first
+    if job.settings.learns:  # what a late stage would refuse is refused before the first
+        check_labels(job)
     check_plan(job)
 
     build_map(job)  # scene ─trace─▶ paths ─cluster─▶ EM map
-    label(job)  # EM map ─draw channels, select patterns─▶ labels
-    train(job)  # labels ─fit─▶ surrogate
+    if job.settings.learns:
+        label(job)  # EM map ─draw channels, select patterns─▶ labels
+        train(job)  # labels ─fit─▶ surrogate
     optimize(job)  # surrogate ─ascend─▶ plan ─trace afresh─▶ its true rate
     report(job)
 

@@ -4,7 +4,7 @@ import logging
 import time
 
 from pipeline.commands.running.job import Job
-from pipeline.maps import update_key, write_update
+from pipeline.maps import serves, write_map
 from pipeline.siblings import store
 from pipeline.worlds import drifted
 
@@ -16,16 +16,15 @@ def check_drift(job: Job) -> None:
 
 
 def update_map(job: Job) -> None:
+    """A plain rebuild: a change reaches most links, and may call for a deeper trace."""
     if not job.settings.drift.active:
         return
     start, after = time.perf_counter(), drifted(job.site, job.settings.drift)
     path = job.out / "map_drifted.zarr"
-    key = update_key(store.MapStore(job.out / "map.zarr").attrs["key"], after)
-    if (stored := store.MapStore.resume(path, key)) and stored.complete:
+    if (found := store.read_attrs(path)).get("complete") and serves(found, after, job.settings):
         log.info("update_map: up to date")
         return
-    emmap = write_update(job.out / "map.zarr", job.site, after, path, job.workers)
-    links, retraced = (emmap.attrs["update"][name] for name in ("links", "retraced"))
-    log.info(f"{path}: traced {retraced:,} of {links:,} links again.")
-    figures = {"links": links, "retraced": retraced, "links_saved": 1 - retraced / links}
-    job.record("update_map", figures, start)
+    table = write_map(after, path, job.settings, job.workers).table
+    links = table.shape[0] * table.shape[1]
+    log.info(f"{path}: traced {links:,} links again.")
+    job.record("update_map", {"links": links, "retraced": links, "links_saved": 0.0}, start)

@@ -1,20 +1,19 @@
 """Dask workers: a cluster on loopback, an existing scheduler, or none at all."""
 
-import logging
-import os
-import signal
-import threading
+import pickle
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import ExitStack, suppress
+from itertools import islice
 from typing import Any, Self, TypeVar
 
-import dask
 import distributed
 from distributed.client import ClosedClientError
 
+from pipeline.io.connection import connect, local_cluster
+from pipeline.io.errand import code_digest, errand, parcel
 from pipeline.io.errors import InputError
 from pipeline.settings.stages import DaskSettings
 
@@ -22,8 +21,11 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_LOCAL_WORKERS = 8  # unless asked: each holds a scene or a map
-_TASKS_AHEAD = 3  # per thread; this bounds the driver's memory
+_TASKS_AHEAD = 3  # per thread; this bounds the memory that tasks and results take
+_LEAST_AHEAD = 32  # on another's cluster: an adaptive one grows by the work that waits
+_RECOUNT = 0.5  # s between counts of the workers
+_RESTART = 60.0  # s that a worker may take to come
+_SENDINGS = 5  # tries
 
 
 class Workers:
@@ -37,6 +39,7 @@ class Workers:
         self._settings = settings or DaskSettings()
         self._client: distributed.Client | None = None
         self._stack = ExitStack()
+        self._patience = self._settings.timeout  # s without any worker
 
     def __enter__(self) -> Self:
         return self
@@ -49,7 +52,7 @@ class Workers:
     def threads(self) -> int:
         """How many tasks run at once."""
         client = self._connect()
-        return 1 if client is None else max(1, sum(client.nthreads().values()))
+        return 1 if client is None else max(1, _count_threads(client))
 
     def map(
         self, function: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]
@@ -59,131 +62,88 @@ class Workers:
         if client is None:
             yield from (function(shared, item) for item in items)
             return
-        # A plugin, unlike scattered data, also reaches workers that join or restart later.
-        name = f"emmap-{uuid.uuid4().hex}"
+        name, code = f"emmap-{uuid.uuid4().hex}", self._settings.address and code_digest()
+        futures = (
+            client.submit(
+                pickle.loads, errand(code, name, item), key=(name, order), priority=-order
+            )
+            for order, item in enumerate(items)
+        )
         try:
-            client.register_plugin(_Holder(shared), name=name)
+            # A plugin, unlike scattered data, also reaches workers that join or restart later.
+            _send(client, parcel(function, shared), name)
+            yield from self._in_order(client, futures)
         except ImportError as error:
-            raise InputError(f"A worker lacks a package ({error}). Install emmap there.") from None
-        try:
-            yield from self._in_order(client, partial(_call, function, name), items)
-        except (distributed.KilledWorker, distributed.CancelledError, ClosedClientError) as error:
             raise InputError(
-                "The workers keep dying, or the scheduler is gone; lack of memory is the usual "
-                f"cause. Finished work is kept: run the command again to resume. ({error})"
+                f"A worker lacks a package ({error}). Install this version of emmap there, and "
+                "restart it."
             ) from None
+        except (distributed.KilledWorker, distributed.CancelledError, ClosedClientError) as error:
+            raise _lost(error) from None
         finally:
             if client.status == "running":  # a cluster may outlive us, so free its memory
-                client.unregister_worker_plugin(name)
+                with suppress(OSError, ValueError):
+                    client.unregister_worker_plugin(name)
 
     def _in_order(
-        self, client: distributed.Client, task: Callable[[Item], Result], items: Iterable[Item]
-    ) -> Iterator[Result]:
-        ahead = _TASKS_AHEAD * self.threads
+        self, client: distributed.Client, futures: Iterator[distributed.Future]
+    ) -> Iterator[Any]:
+        """Submit as many as the workers of the moment can use, and do not wait for the first."""
         running: deque[distributed.Future] = deque()
-        for order, item in enumerate(items):
-            running.append(client.submit(task, item, priority=-order, pure=False))
-            if len(running) > ahead:
-                yield self._wait(client, running.popleft())
-        while running:
-            yield self._wait(client, running.popleft())
-
-    def _wait(self, client: distributed.Client, future: distributed.Future) -> Any:
+        counted, staffed, ahead = -_RECOUNT, time.monotonic(), 0
         while True:
-            try:
-                return future.result(timeout=self._settings.timeout)
-            except TimeoutError:
-                self._require_workers(client, patience=60)  # time for a restart
+            if (now := time.monotonic()) - counted >= _RECOUNT:
+                counted, threads = now, _count_threads(client)
+                ahead = max(_TASKS_AHEAD * threads + 1, _LEAST_AHEAD * bool(self._settings.address))
+                if threads:
+                    staffed, self._patience = now, max(self._patience, _RESTART)
+                elif now - staffed > self._patience:
+                    raise self._deserted()
+            running.extend(islice(futures, max(0, ahead - len(running))))
+            if not running:
+                return
+            with suppress(TimeoutError):
+                running[0].exception(timeout=_RECOUNT)
+            if running[0].done():
+                yield running.popleft().result()
 
     def _connect(self) -> distributed.Client | None:
-        address, timeout = self._settings.address, self._settings.timeout
-        if self._client is not None or (address is None and self._settings.workers == 0):
-            return self._client
-        try:
-            target = address or self._start_cluster()
-            client = distributed.Client(
-                target, timeout=timeout if address else 60, set_as_default=False
+        address, workers = self._settings.address, self._settings.workers
+        if self._client is None and (address or workers != 0):
+            self._client = self._stack.enter_context(
+                connect(address, self._settings.timeout) if address else local_cluster(workers)
             )
-        except (OSError, ValueError) as error:
-            if address is None:
-                raise
-            raise InputError(
-                f"No dask scheduler answers at {address} ({error}). Start one with `dask "
-                "scheduler`, or leave dask.address out to work on this machine."
-            ) from None
-        self._client = self._stack.enter_context(client)
-        self._require_workers(client, timeout)
-        return client
+            if self._client.get_metadata("cluster-manager-info", None):  # it may start workers
+                self._patience = max(self._patience, _RESTART)
+        return self._client
 
-    def _start_cluster(self) -> distributed.LocalCluster:
-        from dask.system import CPU_COUNT
+    def _deserted(self) -> InputError:
+        address = self._settings.address
+        return InputError(
+            f"The scheduler at {address or 'the local address'} has no workers. Start some with "
+            f"`dask worker {address or 'ADDRESS'}`, or raise dask.timeout if they are queued."
+        )
 
-        # Dask's own sampling and its warnings on busy kernels only cost time here.
-        quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
-        self._stack.enter_context(dask.config.set(quiet))
-        self._stack.enter_context(_same_environment())
-        with _same_environment(), _deaf_to_ctrl_c():
-            cluster = distributed.LocalCluster(
-                n_workers=self._settings.workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS),
-                threads_per_worker=1,
-                memory_limit=None,
-                host="127.0.0.1",  # a scheduler runs any code sent to it
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-            )
-        return self._stack.enter_context(cluster)
 
-    def _require_workers(self, client: distributed.Client, patience: float) -> None:
+def _send(client: distributed.Client, plugin: distributed.WorkerPlugin, name: str) -> None:
+    for left in reversed(range(_SENDINGS)):
         try:
-            client.wait_for_workers(1, timeout=patience)
-        except OSError:  # a timeout is one
-            address = self._settings.address or "the local address"
-            raise InputError(
-                f"The scheduler at {address} has no workers. Start some with `dask worker "
-                f"{self._settings.address or 'ADDRESS'}`, or raise dask.timeout if they are queued."
-            ) from None
+            client.register_plugin(plugin, name=name)
+            return
+        except OSError as error:  # a worker went while it was being sent
+            if not left or client.status != "running":
+                raise _lost(error) from None
 
 
-def in_worker() -> bool:
+def _count_threads(client: distributed.Client) -> int:
     try:
-        return distributed.get_worker() is not None
-    except ValueError:
-        return False
+        return sum(client.nthreads().values())
+    except (OSError, RuntimeError, AttributeError) as error:  # the last: the client has closed
+        raise _lost(error) from None
 
 
-class _Holder(distributed.WorkerPlugin):
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
-def _call(function: Callable[[Any, Item], Result], name: str, item: Item) -> Result:
-    holder: Any = distributed.get_worker().plugins[name]
-    return function(holder.value, item)
-
-
-@contextmanager
-def _same_environment() -> Iterator[None]:
-    """Dask sets its workers' thread limits in this process too, which would slow training."""
-    before = dict(os.environ)
-    try:
-        yield
-    finally:
-        limits = dask.config.get("distributed.nanny.pre-spawn-environ")
-        for name in (*limits, "PYTHONHASHSEED", "__DASK_PARENT_PID"):
-            os.environ.pop(name, None)
-            if name in before:
-                os.environ[name] = before[name]
-
-
-@contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Processes started here inherit the deafness, so that the driver alone stops them."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
+def _lost(error: BaseException) -> InputError:
+    return InputError(
+        "The workers keep dying, or the scheduler is gone; lack of memory is the usual cause. "
+        f"Finished work is kept: run the command again to resume. ({error})"
+    )

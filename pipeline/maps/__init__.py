@@ -17,7 +17,6 @@ from pipeline.maps.system import (
     facing_of,
     load_dictionary,
 )
-from pipeline.maps.update import update_key, write_update
 
 __all__ = [
     "EMMap",
@@ -39,7 +38,5 @@ __all__ = [
     "map_key",
     "open_map",
     "serves",
-    "update_key",
     "write_map",
-    "write_update",
 ]

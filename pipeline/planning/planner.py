@@ -19,6 +19,7 @@ from pipeline.planning.refine import by_labels
 from pipeline.settings import Settings
 from pipeline.settings.stages import ServiceSettings
 from pipeline.siblings import train
+from pipeline.surrogate import label_basis
 from pipeline.worlds import Site
 
 log = logging.getLogger(__name__)
@@ -103,17 +104,8 @@ def make_plan(
         _warn_if_off(predicted_mbps, *means, "Mbit/s", surrogate is not None)
     elif warn:
         _warn_if_off(rates["predicted"], rates["map"], best.rate, "bit/s/Hz", surrogate is not None)
-    basis = (
-        surrogate.card["key"]
-        if surrogate
-        else key_of(
-            system.emmap.key,
-            system.dictionary.digest(),
-            settings.array,
-            settings.seed,
-            settings.objective,
-        )
-    )
+    unlearnt = key_of(label_basis(system.emmap.key, system.dictionary, settings))
+    basis = surrogate.card["key"] if surrogate else unlearnt
     key = plan_key(key_of(basis, list(methods)) if methods else basis, site, settings, known)
     return as_plan(
         judge, verdicts, method, crowd=crowd, rates=rates, predicted_mbps=predicted_mbps, key=key

@@ -69,6 +69,11 @@ class Settings:
     survey: SurveySettings = field(default_factory=SurveySettings)
 
     @property
+    def learns(self) -> bool:
+        """Whether plans come from a surrogate."""
+        return self.model.kind != "none"
+
+    @property
     def per_user(self) -> bool:
         """Whether the objective is made of each user's Mbit/s."""
         return self.objective != "sum_rate"

@@ -118,7 +118,7 @@ class LabelSettings:
 
 @dataclass(frozen=True, config=STRICT)
 class ModelSettings:
-    kind: Literal["pooled", "paper"] = "pooled"
+    kind: Literal["pooled", "paper", "none"] = "pooled"  # none: plan by the formula alone
     learning_rate: Positive = 0.005
     batch: Count = 32
     angle_bins: Annotated[int, Field(ge=1, le=360)] = 360  # the paper model's M

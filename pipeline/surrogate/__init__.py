@@ -1,6 +1,12 @@
 """The learnt rate: its labels, its inputs and its training."""
 
-from pipeline.surrogate.build import check_training, load_surrogate, surrogate_key, train_surrogate
+from pipeline.surrogate.build import (
+    check_training,
+    load_surrogate,
+    require_model,
+    surrogate_key,
+    train_surrogate,
+)
 from pipeline.surrogate.inputs import pooled_inputs
 from pipeline.surrogate.labels import (
     Labels,
@@ -26,6 +32,7 @@ __all__ = [
     "load_surrogate",
     "make_labels",
     "pooled_inputs",
+    "require_model",
     "require_scope",
     "scope_of",
     "surrogate_key",

@@ -36,8 +36,14 @@ def surrogate_key(labels_key: str, settings: Settings) -> str:
     return key_of(_KEY_VERSION, labels_key, inputs, powers)
 
 
+def require_model(settings: Settings) -> None:
+    if not settings.learns:
+        raise InputError("This needs a surrogate, and model=none has none. Leave model=none out.")
+
+
 def check_training(settings: Settings) -> None:
     """Refuse a label count that cannot be split, or whose inputs would not fit in memory."""
+    require_model(settings)
     if settings.per_user and (settings.model.kind, settings.train.target) != ("pooled", "rate"):
         raise InputError(
             f"objective={settings.objective} needs each user's Mbit/s, and model=paper and "

@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -70,8 +70,8 @@ def for_hydra(override: str, sweep: bool) -> str:
     if key.startswith("scene.materials."):
         name, _, what = (whole := key.removeprefix("scene.materials.")).rpartition(".")
         if what in ("itu", "permittivity", "conductivity", "thickness"):
-            return f"++scene.materials={{{_escaped(name)}:{{{what}:{value}}}}}"
-        return f"++scene.materials={{{_escaped(whole)}:{value}}}"
+            return f"++scene.materials.{_as_key(name)}.{what}={value}"
+        return f"++scene.materials.{_as_key(whole)}={value}"
     if value[:1] in ("", "'", '"') or value == "null":
         return override
     if key in _PATH_KEYS:
@@ -84,6 +84,9 @@ def for_hydra(override: str, sweep: bool) -> str:
 def to_settings(config: DictConfig) -> Settings:
     content: Any = OmegaConf.to_container(config, resolve=True)
     content = {key: value for key, value in content.items() if key not in _JOB_KEYS}
+    with suppress(KeyError, TypeError, AttributeError):  # validation says what is wrong with these
+        scene = content["scene"]
+        scene["materials"] = {_as_name(key): each for key, each in scene["materials"].items()}
     try:
         return TypeAdapter(Settings).validate_python(content)
     except ValidationError as error:
@@ -133,5 +136,10 @@ def _quoted(values: list[str]) -> str:
     return ",".join("'" + value.replace("'", r"\'").replace("${", r"\${") + "'" for value in values)
 
 
-def _escaped(name: str) -> str:
-    return re.sub(r"([ ():\[\]{}=,])", r"\\\1", name)
+def _as_key(name: str) -> str:
+    """Hydra's keys are plain ASCII, and a sweep keeps only one override of each."""
+    return re.sub(r"^\d|[^A-Za-z0-9_]", lambda found: f"__u{ord(found[0]):x}__", name)
+
+
+def _as_name(key: Any) -> str:
+    return re.sub(r"__u([0-9a-f]{1,5})__", lambda found: chr(int(found[1], 16)), str(key))

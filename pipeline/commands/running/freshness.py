@@ -12,7 +12,7 @@ from pipeline.io import InputError, key_of
 from pipeline.maps import map_key, serves
 from pipeline.planning import plan_key, read_plan
 from pipeline.siblings import store, train
-from pipeline.surrogate import label_basis, surrogate_key
+from pipeline.surrogate import label_basis, require_model, surrogate_key
 
 
 class Output(NamedTuple):
@@ -35,6 +35,11 @@ def _labels(job: Job) -> str:
 
 def _surrogate(job: Job) -> str:
     return surrogate_key(_labels(job), job.settings)
+
+
+def _plan(job: Job) -> str:
+    basis = _surrogate(job) if job.settings.learns else _labels(job)
+    return plan_key(basis, job.site, job.settings, job.users)
 
 
 def _stored_map(path: Path) -> str | None:
@@ -67,7 +72,7 @@ OUTPUTS = {
     ),
     "optimize": Output(
         ("plan.json",),
-        lambda job: plan_key(_surrogate(job), job.site, job.settings, job.users),
+        _plan,
         lambda path: read_plan(path).key,
     ),
     "dimension": Output(
@@ -92,6 +97,8 @@ def flaw(job: Job, verb: str, folder: Path) -> str | None:
 
 
 def require(job: Job, verb: str) -> None:
+    if verb == "train":
+        require_model(job.settings)
     if problem := flaw(job, verb, job.out):
         command = " ".join(filter(None, ["emmap", verb, job.overrides]))
         raise InputError(

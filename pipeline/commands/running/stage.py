@@ -23,7 +23,9 @@ Work = Callable[[Job], dict[str, Any]]
 
 
 def stage(
-    needs: Sequence[str] = (), check: Verb | None = None, always: Verb | None = None
+    needs: Sequence[str] | Callable[[Job], Sequence[str]] = (),
+    check: Verb | None = None,
+    always: Verb | None = None,
 ) -> Callable[[Work], Verb]:
     """Make a verb of a function that does the work and returns its figures.
 
@@ -38,7 +40,7 @@ def stage(
         def run(job: Job) -> None:
             if check:
                 check(job)
-            for needed in needs:
+            for needed in needs(job) if callable(needs) else needs:
                 _borrow(job, needed)
                 require(job, needed)
             with sole_writer(job.out, job.out / ".lock"), _turn(job, verb):

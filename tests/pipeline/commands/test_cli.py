@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -210,9 +211,7 @@ def test_a_sweep_shares_stages_and_survives_a_failed_job(tiny, emmap_cli, tmp_pa
 
 
 def test_parallel_jobs_build_a_shared_map_once(tmp_path):
-    keys = (
-        "scene=stochastic size=smoke dask.workers=0 radio.tx_power_dbm=0,20 hydra/launcher=joblib"
-    )
+    keys = "scene=stochastic size=smoke radio.tx_power_dbm=0,20 hydra/launcher=joblib"
     command = [
         sys.executable,
         "-m",
@@ -225,6 +224,52 @@ def test_parallel_jobs_build_a_shared_map_once(tmp_path):
     subprocess.run(command, check=True, capture_output=True)
     jobs = [json.loads(path.read_text())["build_map"] for path in tmp_path.glob("*/metrics.json")]
     assert sorted(job.get("shared", False) for job in jobs) == [False, True]
+
+
+def test_a_sweep_by_hydra_s_mode_over_materials_keeps_every_job_and_key(emmap_cli, tmp_path):
+    room = {"material": "Béton 20.1", "room": {"x": [0, 4], "y": [0, 3], "z": [0, 3]}}
+    wall = {"material": "door", "wall": {"start": [2, 0], "end": [2, 1], "z": [0, 3]}}
+    content = {"objects": {"room": room, "wall": wall}, "rails": [[[1, 2, 2.5], [3, 2, 2.5]]]}
+    content["materials"] = {"Béton 20.1": {"itu": "concrete"}, "door": {"itu": "wood"}}
+    (tmp_path / "room.yaml").write_text(yaml.safe_dump(content))
+    keys = "scene=custom size=smoke model=none trace.max_depth=1 trace.rays=1000 array.antennas=2"
+    code, text = emmap_cli(
+        "run",
+        *keys.split(),
+        f"scene.geometry={tmp_path / 'room.yaml'}",
+        "scene.materials.Béton 20.1=brick,metal",
+        "scene.materials.door.thickness=0.07",
+        "hydra.mode=MULTIRUN",
+        "place.baselines=[]",
+        f"out={tmp_path}",
+    )
+    assert code == 0, text
+    used = [plan_in(p.parent)["config"]["scene"]["materials"] for p in tmp_path.glob("*/plan.json")]
+    assert sorted(each["Béton 20.1"] for each in used) == ["brick", "metal"]
+    assert [each["door"]["thickness"] for each in used] == [0.07, 0.07]
+
+
+def test_the_formula_plans_without_labels_or_tensorflow(tiny, emmap_cli, tmp_path):
+    shutil.copytree(tiny.out / "map.zarr", tmp_path / "map.zarr")
+    keys = "model=none", QUICK, f"out={tmp_path}"
+    command = tiny.command("run", *keys)
+    done = subprocess.run(
+        [command[0], "-Ximporttime", *command[1:]], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "sionna.rt" in done.stderr
+    assert "tensorflow" not in done.stderr and not (tmp_path / "labels.zarr").exists()
+    plan, learnt = plan_in(tmp_path), plan_in(tiny.out)
+    assert plan["rate_bps_hz"]["traced"] == pytest.approx(learnt["baselines"]["analytic"])
+    assert "optimize: up to date" in emmap_cli("optimize", *tiny.overrides, *keys)[1]
+    for verb in "train", "track":
+        assert "Leave model=none out" in emmap_cli(verb, *tiny.overrides, *keys)[1]
+
+
+def test_another_keras_backend_in_the_environment_is_set_aside():
+    program = "from train import Surrogate; import keras; print(keras.backend.backend())"
+    environment = os.environ | {"KERAS_BACKEND": "torch"}
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+    assert done.stdout.strip() == b"tensorflow"
 
 
 def test_job_folders_are_named_by_their_overrides():

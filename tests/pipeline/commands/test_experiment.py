@@ -57,6 +57,23 @@ def test_a_user_s_own_study_gives_a_figure_and_tables_that_agree(emmap_cli, tmp_
     assert text.count("up to date") == 2 and pd.read_csv(out / "power (1).csv").equals(means)
 
 
+def test_a_study_of_throughput_sees_what_blockage_costs(emmap_cli, tmp_path):
+    study = {
+        "title": "Bodies",
+        "settings": {"scene": "stochastic", "objective": "throughput"},
+        "cases": {"free": {"users.blockage": False}, "hidden": {"users.blockage": True}},
+        "x": {"key": "radio.tx_power_dbm", "values": [-10, 60]},
+        "methods": {"ours": "analytic", "even": "even_spread"},
+    }
+    (tmp_path / "bodies.yaml").write_text(json.dumps(study))
+    code, text = emmap_cli("experiment", f"name={tmp_path}/bodies.yaml", *SMALL, f"out={tmp_path}")
+    assert code == 0, text
+    table = pd.read_csv(tmp_path / "bodies.csv")
+    mbps = table["mean_mbps"].to_numpy().reshape(2, 2, 2)  # case, method, power
+    assert (mbps[1, :, 0] < mbps[0, :, 0]).all()
+    assert mbps[0, 0, 1] == pytest.approx(0.4 * 400 * np.log2(1 + 10**2.2), rel=0.01)
+
+
 def test_the_race_trains_tunes_and_puts_the_tuning_on_the_clock(emmap_cli, tmp_path):
     keys = "labels.count=48 labels.users=[2,2] train.steps=20 train.rounds=0 finetune.labels=16"
     keys += " finetune.steps=5 experiment.seeds=2 place.rounds=4 name=convergence"

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -7,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+import distributed
 import numpy as np
 import psutil
 import pytest
@@ -14,6 +16,8 @@ import pytest
 from emmap import InputError, Workers, make_labels
 from pipeline.settings.stages import DaskSettings
 from pipeline.siblings.store import LabelStore
+
+ROOT = Path(__file__).parents[3]
 
 # Dask leaves sockets of failed connections to the garbage collector.
 pytestmark = pytest.mark.filterwarnings(
@@ -23,14 +27,16 @@ pytestmark = pytest.mark.filterwarnings(
 
 @pytest.fixture
 def cluster(tmp_path):
-    """A real `dask scheduler` on loopback, and a function that starts a `dask worker`."""
+    """A real `dask scheduler` on loopback, without emmap, and a function that starts a worker."""
     (tmp_path / "elsewhere").mkdir()
+    (tmp_path / "bare").mkdir()
+    (tmp_path / "bare/pipeline.py").write_text("raise ModuleNotFoundError('No pipeline')")
     with ExitStack() as stack:
 
-        def start(*arguments):
+        def start(*arguments, code=ROOT):
             command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1"]
             command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-            env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])}
+            env = os.environ | {"PYTHONPATH": str(code)}
             process = subprocess.Popen(
                 command, cwd=tmp_path / "elsewhere", env=env, stderr=subprocess.DEVNULL
             )
@@ -39,12 +45,18 @@ def cluster(tmp_path):
             return process
 
         info = tmp_path / "scheduler.json"
-        scheduler = start("scheduler", "--port", "0", "--scheduler-file", str(info))
+        scheduler = start(
+            "scheduler", "--port", "0", "--scheduler-file", str(info), code=tmp_path / "bare"
+        )
         while not info.exists() or not info.read_text().endswith("}"):
             assert scheduler.poll() is None
             time.sleep(0.1)
         address = json.loads(info.read_text())["address"]
-        yield address, scheduler, lambda: start("worker", address, "--nthreads", "1", "--no-nanny")
+
+        def start_worker(threads=1, code=ROOT):
+            return start("worker", address, "--nthreads", str(threads), "--no-nanny", code=code)
+
+        yield address, scheduler, start_worker
 
 
 def test_a_worker_killed_in_mid_run_costs_nothing_but_time(tiny, cluster, tmp_path, monkeypatch):
@@ -66,6 +78,89 @@ def test_a_worker_killed_in_mid_run_costs_nothing_but_time(tiny, cluster, tmp_pa
         labels.read("rate"), LabelStore(tiny.out / "labels.zarr").read("rate")
     )
     assert not any((tmp_path / "elsewhere").iterdir())
+
+
+def test_workers_that_join_in_mid_stage_get_their_share(cluster, tmp_path):
+    address, _, start_worker = cluster
+    start_worker()
+
+    def meet(folder, item):
+        """All but the first wait until sixteen run at once."""
+        (folder / str(item)).touch()
+        deadline = time.monotonic() + 60
+        while item and len([*folder.iterdir()]) <= 16 and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return len([*folder.iterdir()])
+
+    (tmp_path / "met").mkdir()
+    with Workers(DaskSettings(address=address, timeout=60)) as workers:
+        met = workers.map(meet, tmp_path / "met", range(60))
+        next(met)
+        start_worker(threads=16)
+        assert next(met) > 16
+
+
+def test_an_adaptive_cluster_grows_from_nothing():
+    where = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, **where) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="200ms")
+        with Workers(DaskSettings(address=cluster.scheduler_address, timeout=60)) as workers:
+            assert list(workers.map(max, 1, range(3))) == [1, 1, 2]
+
+
+def test_a_worker_without_our_code_is_named_and_the_cluster_is_left_clean(cluster, tmp_path):
+    address, _, start_worker = cluster
+    for package in "pipeline", "scenes", "store":
+        skipped = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / package, tmp_path / "other" / package, ignore=skipped)
+    (tmp_path / "other/store/newer.py").write_text("# another version")
+    with distributed.Client(address, set_as_default=False) as client:
+        for code, cause in ("bare", "Install this version"), ("other", "another version"):
+            worker = start_worker(code=tmp_path / code)
+            with (
+                Workers(DaskSettings(address=address, timeout=60)) as workers,
+                pytest.raises(InputError, match=cause),
+            ):
+                list(workers.map(max, 1, [2]))
+            left = client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.worker_plugins])
+            assert not any(name.startswith("emmap") for name in left)
+            assert client.submit(abs, -1, pure=False).result() == 1
+            worker.kill()
+            while client.nthreads():
+                time.sleep(0.05)
+
+
+def test_a_worker_lost_while_the_map_is_sent_costs_nothing_but_time(cluster):
+    address, _, start_worker = cluster
+    doomed, _ = start_worker(), start_worker()
+
+    def die_on_receipt(dask_worker, pid):
+        if os.getpid() == pid:
+            dask_worker.handlers["plugin-add"] = lambda **_: os._exit(7)
+
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        client.run(die_on_receipt, pid=doomed.pid)
+    with Workers(DaskSettings(address=address)) as workers:
+        assert list(workers.map(max, 1, range(3))) == [1, 1, 2]
+    assert doomed.wait() == 7
+
+
+def test_tls_without_certificates_gets_a_message(cluster):
+    settings = DaskSettings(address=cluster[0].replace("tcp", "tls"))
+    with Workers(settings) as workers, pytest.raises(InputError, match="needs certificates"):
+        list(workers.map(max, 1, [2]))
+
+
+def test_a_scheduler_that_goes_in_mid_stage_gets_a_message(cluster):
+    address, scheduler, start_worker = cluster
+    start_worker()
+    with Workers(DaskSettings(address=address, timeout=10)) as workers:
+        naps = workers.map(lambda _, seconds: time.sleep(seconds), None, [0] + [1] * 50)
+        next(naps)
+        scheduler.kill()
+        with pytest.raises(InputError, match="scheduler is gone"):
+            list(naps)
 
 
 def test_a_scheduler_without_workers_or_gone_gets_a_message(cluster):

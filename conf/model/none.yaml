@@ -1,0 +1,2 @@
+# No labels and no training: the formula places the antennas.
+kind: none
