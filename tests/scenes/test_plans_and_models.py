@@ -43,6 +43,12 @@ def test_layers_are_guessed_and_double_lines_are_one_wall(tmp_path, version):
     assert blocked.tolist() == [True, True, True, False]
 
 
+def test_a_plan_in_a_code_page_with_padded_lines_is_the_same(tmp_path):
+    clean = load_building(path := drawing(tmp_path / "plan.dxf"))
+    path.write_text(path.read_text("utf-8").replace("\n", "  \r"), "cp1252")
+    assert load_building(path).digest() == clean.digest()
+
+
 def test_stated_layers_and_units(tmp_path):
     path = drawing(tmp_path / "plan.dxf", unit=1 / 0.0254, walls="L1")
     with pytest.raises(InputError, match=r"named like walls.*'L1' \(3\)"):
@@ -89,6 +95,7 @@ def test_a_gltf_stands_upright_with_its_materials(tmp_path, suffix):
             box, name, transform=trimesh.transformations.translation_matrix([4, y, -2.5])
         )
     scene.export(path := tmp_path / f"room{suffix}")
+    path.write_bytes(b"\xef\xbb\xbf" * (suffix == ".gltf") + path.read_bytes())
     building = load_building(path)
     assert building.bounds.tolist() == [[0, 0, 0], [8, 5, 3]]
     assert building.guesses == {"beton": "its name", "paint_wall": "being a wall"}

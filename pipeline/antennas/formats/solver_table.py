@@ -71,6 +71,8 @@ def read_samples(table: Table, reading: Reading, frequency: float) -> Samples | 
     if "phi" not in stated or not stated & {"theta", "el"} or not quantities:
         return None
     numbers = table.numbers(*axes.values(), *(q.column for q in quantities))
+    for row, index in np.argwhere(~np.isfinite(numbers[: len(axes)].T))[:1]:
+        raise table.error(row, [*axes.values()][index], ". Give a number, or remove the row.")
     where = {
         name: _in_our_units(c, v, reading)
         for (name, c), v in zip(axes.items(), numbers, strict=False)

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -116,9 +117,21 @@ def _open(path: Path) -> Any:
         raise SceneError(f"{path} is cut off: its last line is missing. Save or copy it again.")
     logging.getLogger("ezdxf").setLevel(logging.CRITICAL)
     try:
-        return ezdxf.readfile(path) if binary else ezdxf.recover.readfile(path)[0]
+        return ezdxf.readfile(path) if binary else ezdxf.recover.read(_tidied(data))[0]
     except Exception as error:  # its parsers raise whatever a damaged value causes
         raise SceneError(f"{path} is damaged ({error}). Save it as DXF again.") from None
+
+
+def _tidied(data: bytes) -> BytesIO:
+    """As editors and lax exporters leave it, ezdxf would lose entities or layers' names."""
+    text = b"\n".join(line.rstrip() for line in data.splitlines())
+    if re.search(rb"\$ACADVER\s+1\s+AC10(2[1-9]|[3-9])", text[:20_000]):  # these should be UTF-8
+        try:
+            text.decode()
+        except UnicodeDecodeError:
+            page = re.search(rb"(?i)\$DWGCODEPAGE\s+3\s+ANSI_(\d+)", text[:20_000])
+            text = text.decode(f"cp{int(page[1]) if page else 1252}").encode()
+    return BytesIO(text)
 
 
 def _flattened(entities: Any, outer: str, depth: int, path: Path) -> Iterator[tuple[str, Any]]:

@@ -1,12 +1,15 @@
 """glTF, GLB and OBJ models, whose materials have names and nothing more."""
 
 import json
+from codecs import BOM_UTF8
 from collections.abc import Iterator, Mapping
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 import trimesh
 from jaxtyping import Float
+from trimesh.resolvers import FilePathResolver
 
 from pipeline.io import InputError, read_bytes
 from scenes.building import Building
@@ -59,7 +62,8 @@ def _gltf_pieces(path: Path) -> Iterator[Piece]:
     try:
         if path.suffix.lower() == ".gltf":
             json.loads(data)  # on a broken one, trimesh looks for another file
-        scene = trimesh.load(path, path.suffix.lower()[1:], force="scene", process=False)
+        content, beside = BytesIO(data.removeprefix(BOM_UTF8)), FilePathResolver(path)
+        scene = trimesh.load(content, path.suffix.lower()[1:], beside, "scene", process=False)
         assert isinstance(scene, trimesh.Scene)
         placed = [(node, *scene.graph[node]) for node in scene.graph.nodes_geometry]
     except InputError:

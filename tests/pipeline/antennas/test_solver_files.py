@@ -109,6 +109,13 @@ def test_a_header_that_says_gain_is_absolute(tmp_path, label):
     assert dbi(read(path), 0) == pytest.approx(4, abs=0.01)
 
 
+def test_a_row_without_angles_is_named(tmp_path):
+    head, rest = next(CASES.rglob("hfss_phi_cut.csv")).read_text().split("\n", 1)
+    (path := tmp_path / "a.csv").write_text(f"{head}\n-,-,-,-\n{rest}")
+    with pytest.raises(InputError, match="row 2: Theta"):
+        read(path)
+
+
 def test_msi_with_the_unit_before_the_gain_and_a_format_that_we_do_not_read(tmp_path):
     cut = "".join(f"{angle} {min(angle, 360 - angle) / 4}\n" for angle in range(360))
     (path := tmp_path / "a.msi").write_text(
