@@ -14,6 +14,7 @@ from pipeline.settings.stages import ClusterSettings
 from pipeline.worlds.traced import TracedWorld
 
 _RAYS = [4_000 * 2**step for step in range(8)]
+_FINE_DB = 0.2  # the tolerance up to which all of those are tried
 _REFERENCE = 4  # a budget is judged against this many times the rays
 # The depths that are tried, with their rays: too few would miss deep paths, and seem settled.
 _DEPTHS = {12: 16_000, 20: 48_000, DEEPEST: 192_000}
@@ -90,8 +91,10 @@ def find_rays(world: TracedWorld, antennas: Points, users: Points, workers: Work
             np.concatenate([g[-1] for g in workers.map(_gains_by_depth, job, antennas)])
         )
 
+    # Who asks for a rough map should not pay for the faintest links of a large floor.
+    most = max(_RAYS[-1] * (_FINE_DB / world.settings.tolerance_db) ** 2, _FEWEST_FOR_RATES)
     errors = {}
-    for rays in _RAYS:
+    for rays in (each for each in _RAYS if each <= most):
         error = np.percentile(np.abs(gain_db(rays) - gain_db(_REFERENCE * rays)), _SHARE)
         errors[rays] = round(float(error), 3)
         if error <= world.settings.tolerance_db:

@@ -135,7 +135,7 @@ def test_turning_the_whole_scene_changes_no_gain():
     assert turned.gain(8) == pytest.approx(room().paths(ANTENNAS, USERS).gain(8), rel=0.005)
 
 
-def test_a_stricter_tolerance_takes_more_rays_and_meets_it():
+def test_a_stricter_tolerance_takes_more_rays_and_meets_it(monkeypatch):
     office = load_building("office")
     antenna = office.rail.xyz([5.0])
     users = office.area.xyz(np.random.default_rng(1).uniform([1, 1], [23, 8], (100, 2)))
@@ -150,6 +150,11 @@ def test_a_stricter_tolerance_takes_more_rays_and_meets_it():
         for rays in (strict.rays, 500_000)
     )
     assert np.percentile(np.abs(found - truth), 90) < 0.3
+
+    monkeypatch.setattr("pipeline.worlds.convergence._FINE_DB", 0.001)  # so 0.3 dB is a rough map
+    monkeypatch.setattr("pipeline.worlds.convergence._FEWEST_FOR_RATES", 4000)
+    rough = find_rays(room(office, rays=None, max_depth=4, tolerance_db=0.3), antenna, users, here)
+    assert (rough.rays, rough.converged) == (4000, False)
 
 
 @pytest.mark.parametrize(
