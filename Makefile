@@ -11,6 +11,7 @@ demo: install
 
 test: install
 	@command -v chromium >/dev/null || $(call apt,chromium)
+	$(BIN)/python -m compileall -q emmap pipeline scenes store train
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: install

@@ -18,6 +18,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The second process starts halfway, and reads files while the first makes `tiny`."""
+    light = (
+        "tests/scenes",
+        "tests/store",
+        "tests/train",
+        "tests/pipeline/io",
+        "tests/pipeline/ant",
+    )
+    early = [i for i in items if i.nodeid.startswith(light) and "tiny" not in i.fixturenames]
+    rest = [item for item in items if item not in early]
+    half = len(items) // 2
+    items[:] = rest[:half] + early + rest[half:]
+
+
 class Tiny:
     """A finished run of the real chain on a small room. Tests that write use `copy`."""
 
@@ -58,8 +73,9 @@ def tiny(tmp_path_factory):
     tiny = Tiny(base / "tiny")
     with FileLock(base / "tiny.lock"):
         if not (tiny.out / "report.html").exists():
-            command = tiny.command("run", f"out={tiny.out}", "dask.workers=2")
-            done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+            command = tiny.command("run", f"out={tiny.out}", "dask.workers=1")
+            foreign = os.environ | {"KERAS_BACKEND": "torch"}  # which must be set aside
+            done = subprocess.run(command, cwd=ROOT, env=foreign, capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
             (base / "tiny.log").write_text(done.stderr + done.stdout)
     tiny.log = (base / "tiny.log").read_text()

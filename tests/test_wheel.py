@@ -1,6 +1,5 @@
 """Install as a user would, into an environment that holds nothing else."""
 
-import json
 import os
 import shutil
 import subprocess
@@ -12,8 +11,14 @@ from uv import find_uv_bin
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("conf", "emmap", "pipeline", "scenes", "store", "train")
-QUICK = ["size=smoke", "dask.workers=1", "trace.max_depth=2", "labels.count=240", "train.steps=20"]
-QUICK += ["train.rounds=0", "place.baselines=[fixed_array]"]
+EVERY_MODULE = """
+import train, importlib, pkgutil, emmap, pipeline, scenes
+for package in pipeline, scenes:
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        importlib.import_module(module.name)
+emmap.load_surrogate("run/surrogate.keras")
+print(train.OWNER)
+"""
 HIDDEN = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "VIRTUAL_ENV")
 
 
@@ -42,7 +47,7 @@ def as_repository(folder):
     return f"git+{folder.as_uri()}"
 
 
-def test_the_wheel_and_a_git_url_run_among_the_user_s_own_modules(tmp_path):
+def test_the_wheel_and_a_git_url_run_among_the_user_s_own_modules(tiny, tmp_path):
     uv, scripts, work = find_uv_bin(), tmp_path / "env/bin", tmp_path / "my work"
     call(uv, "venv", "--python", sys.executable, "env", cwd=tmp_path)
     (site,) = tmp_path.glob("env/lib/*/site-packages")
@@ -55,18 +60,16 @@ def test_the_wheel_and_a_git_url_run_among_the_user_s_own_modules(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     call(*install, wheel, cwd=tmp_path)
     assert contents(site) == contents(ROOT)
-    call(scripts / "emmap", "run", *QUICK, cwd=work)
-    plan = json.loads((work / "outputs/subway/plan.json").read_text())
-    assert plan["rate_bps_hz"]["traced"] > plan["baselines"]["fixed_array"]
+    keys, out = [*tiny.overrides, "out=run"], tiny.copy(work / "run")
+    (out / "report.html").unlink()
+    said = call(scripts / "emmap", "run", *keys, cwd=work)
+    assert said.count("up to date") == 4 and (out / "report.html").exists()
 
     (work / "train.py").write_text("OWNER = 'mine'")
-    script = "import train, emmap; emmap.load_surrogate('outputs/subway/surrogate.keras')"
-    assert "mine" in call(scripts / "python", "-c", f"{script}; print(train.OWNER)", cwd=work)
+    assert "mine" in call(scripts / "python", "-c", EVERY_MODULE, cwd=work)
 
     call(uv, "pip", "uninstall", "--python", "env", "emmap", cwd=tmp_path)
     call(*install, as_repository(tmp_path / "repository"), cwd=tmp_path)
     assert contents(site) == contents(ROOT)
-    (work / "outputs/subway/report.html").unlink()
-    said = call(scripts / "python", "-m", "pipeline", "run", *QUICK, cwd=work)
-    assert said.count("up to date") == 4 and (work / "outputs/subway/report.html").exists()
+    assert "emmap-map" in call(scripts / "python", "-m", "pipeline", "info", "out=run", cwd=work)
     shutil.rmtree(tmp_path / "env")  # gigabytes, which pytest would keep

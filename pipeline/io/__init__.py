@@ -3,7 +3,6 @@
 `workers` and `yaml_text` are slow to load, so they are imported by their own names.
 """
 
-from pipeline.io.errand import in_worker
 from pipeline.io.errors import InputError
 from pipeline.io.progress_bar import progress
 from pipeline.io.provenance import key_of, plain, versions
@@ -20,7 +19,6 @@ __all__ = [
     "InputError",
     "Table",
     "decode",
-    "in_worker",
     "is_workbook",
     "key_of",
     "marked_encoding",

@@ -43,13 +43,6 @@ def code_digest() -> str:
     return digest.hexdigest()[:8]
 
 
-def in_worker() -> bool:
-    try:
-        return distributed.get_worker() is not None
-    except ValueError:
-        return False
-
-
 @dataclass(frozen=True)
 class _Errand:
     arguments: tuple[str | None, str, bytes]

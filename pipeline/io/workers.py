@@ -125,6 +125,13 @@ class Workers:
         )
 
 
+def in_worker() -> bool:
+    try:
+        return distributed.get_worker() is not None
+    except ValueError:
+        return False
+
+
 def _send(client: distributed.Client, plugin: distributed.WorkerPlugin, name: str) -> None:
     for left in reversed(range(_SENDINGS)):
         try:

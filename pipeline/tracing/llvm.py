@@ -18,6 +18,8 @@ def require_backend() -> None:
     """Raise unless Sionna can trace here, on a GPU or through a recent LLVM."""
     import drjit as dr
 
+    # Dr.Jit starts in a thread that needs the GIL to warn. Only this call waits without it.
+    dr.sync_thread()
     if dr.has_backend(dr.JitBackend.CUDA):
         return
     chosen = os.environ.get("DRJIT_LIBLLVM_PATH")

@@ -19,7 +19,8 @@ from pipeline.channel import (
     cluster_paths,
     coherent_channels,
 )
-from pipeline.io import in_worker, key_of
+from pipeline.io import key_of
+from pipeline.io.workers import in_worker
 from pipeline.settings.stages import ClusterSettings, TraceSettings
 from pipeline.tracing import require_backend
 from scenes import Building, SceneError

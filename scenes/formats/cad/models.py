@@ -62,7 +62,7 @@ def _gltf_pieces(path: Path) -> Iterator[Piece]:
     try:
         if path.suffix.lower() == ".gltf":
             json.loads(data)  # on a broken one, trimesh looks for another file
-        content, beside = BytesIO(data.removeprefix(BOM_UTF8)), FilePathResolver(path)
+        content, beside = BytesIO(data.removeprefix(BOM_UTF8)), FilePathResolver(str(path))
         scene = trimesh.load(content, path.suffix.lower()[1:], beside, "scene", process=False)
         assert isinstance(scene, trimesh.Scene)
         placed = [(node, *scene.graph[node]) for node in scene.graph.nodes_geometry]

@@ -10,7 +10,7 @@ import psutil
 import pytest
 import yaml
 
-from emmap import Settings
+from emmap import Settings, load_building
 from pipeline.commands.cli import VERBS
 from pipeline.commands.running.config import compose
 from pipeline.commands.running.launcher import job_name
@@ -232,21 +232,21 @@ def test_a_sweep_by_hydra_s_mode_over_materials_keeps_every_job_and_key(emmap_cl
     content = {"objects": {"room": room, "wall": wall}, "rails": [[[1, 2, 2.5], [3, 2, 2.5]]]}
     content["materials"] = {"Béton 20.1": {"itu": "concrete"}, "door": {"itu": "wood"}}
     (tmp_path / "room.yaml").write_text(yaml.safe_dump(content))
-    keys = "scene=custom size=smoke model=none trace.max_depth=1 trace.rays=1000 array.antennas=2"
+    keys = "scene=custom size=smoke trace.max_depth=3 trace.rays=4000"
     code, text = emmap_cli(
-        "run",
+        "build_map",
         *keys.split(),
         f"scene.geometry={tmp_path / 'room.yaml'}",
         "scene.materials.Béton 20.1=brick,metal",
         "scene.materials.door.thickness=0.07",
         "hydra.mode=MULTIRUN",
-        "place.baselines=[]",
         f"out={tmp_path}",
     )
     assert code == 0, text
-    used = [plan_in(p.parent)["config"]["scene"]["materials"] for p in tmp_path.glob("*/plan.json")]
-    assert sorted(each["Béton 20.1"] for each in used) == ["brick", "metal"]
-    assert [each["door"]["thickness"] for each in used] == [0.07, 0.07]
+    scenes = [load_building(path) for path in tmp_path.glob("*/scene/scene.xml")]
+    used = [{part.material.itu: part.material.thickness for part in each.parts} for each in scenes]
+    assert sorted(map(sorted, used)) == [["brick", "wood"], ["metal", "wood"]]
+    assert [each["wood"] for each in used] == pytest.approx([0.07, 0.07])
 
 
 def test_the_formula_plans_without_labels_or_tensorflow(tiny, emmap_cli, tmp_path):
@@ -263,13 +263,6 @@ def test_the_formula_plans_without_labels_or_tensorflow(tiny, emmap_cli, tmp_pat
     assert "optimize: up to date" in emmap_cli("optimize", *tiny.overrides, *keys)[1]
     for verb in "train", "track":
         assert "Leave model=none out" in emmap_cli(verb, *tiny.overrides, *keys)[1]
-
-
-def test_another_keras_backend_in_the_environment_is_set_aside():
-    program = "from train import Surrogate; import keras; print(keras.backend.backend())"
-    environment = os.environ | {"KERAS_BACKEND": "torch"}
-    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
-    assert done.stdout.strip() == b"tensorflow"
 
 
 def test_job_folders_are_named_by_their_overrides():

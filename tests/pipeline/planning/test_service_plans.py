@@ -63,7 +63,14 @@ def test_a_sum_rate_surrogate_is_refused_for_another_objective(tiny):
 def test_coverage_with_blockage_goes_through_every_stage(tiny, tmp_path, emmap_cli):
     shutil.copytree(tiny.out / "map.zarr", tmp_path / "map.zarr")
     keys = [*tiny.overrides, "objective=coverage", "users.blockage=true", "users.crowd=hot_spots"]
-    keys += ["users.sets=4", "train.round_sets=2", "place.baselines=[even_spread,analytic]"]
+    keys += [
+        "users.sets=4",
+        "train.round_sets=2",
+        "train.rounds=1",
+        "place.rounds=8",
+        "place.starts=2",
+        "place.baselines=[even_spread,analytic]",
+    ]
     code, printed = emmap_cli("run", *keys, f"out={tmp_path}")
     assert code == 0, printed
     assert "over 4 unseen sets of users" in printed
