@@ -20,12 +20,18 @@ def measure(work: Path) -> list[Row]:
         warm = run_afresh(work / "smoke", "run", "size=smoke")
     demo = run_afresh(work / "subway", "run", "scene=subway")
     metrics = read_metrics(work / "subway")
+    quick = run_afresh(work / "formula", "run", "scene=subway", "model=none")
     return [
         ("`--help`", "", f"{run_emmap('--help').seconds:.2f} s"),
         ("`size=smoke`", "", str(warm)),
         ("`size=smoke`, the first run on a machine, which compiles", "", str(cold)),
         ("`size=demo`", "", f"{demo} ({stages(metrics)})"),
         outcome(metrics),
+        (
+            "`model=none`",
+            "the map's time and 10 s",
+            f"{quick} ({stages(read_metrics(work / 'formula'))})",
+        ),
     ]
 
 
