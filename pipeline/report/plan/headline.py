@@ -42,8 +42,7 @@ def _advice(plan: Plan, figures: dict[str, float]) -> str:
     if figures["at_peak"] >= _NEARLY_ALL and len(plan.positions_m) > 1:
         return (
             f"{figures['at_peak']:.0%} of the users are at the peak, the most that a modem can "
-            "use, so placement has little to add. Fewer antennas would do: lower "
-            "array.antennas."
+            "use. Fewer antennas would do: lower array.antennas."
         )
     if figures["covered"] < (share := plan.config["service"]["share"]):
         also = "" if plan.config["objective"] == "coverage" else ", and so may objective=coverage"
