@@ -21,7 +21,7 @@ def update_map(job: Job) -> None:
         return
     start, after = time.perf_counter(), drifted(job.site, job.settings.drift)
     path = job.out / "map_drifted.zarr"
-    if (found := store.read_attrs(path)).get("complete") and serves(found, after, job.settings):
+    if serves(store.read_attrs(path), after, job.settings):
         log.info("update_map: up to date")
         return
     table = write_map(after, path, job.settings, job.workers).table

@@ -57,7 +57,7 @@ def write_map(site: Site, path: Path, settings: Settings, workers: Workers) -> E
     """`build_map` for a site that has been checked."""
     key, beside = map_key(site, settings), path.with_name(f".{path.name}.next")
     with sole_writer(path, path.with_name(f".{path.name}.lock")):
-        if (found := store.read_attrs(path)).get("complete") and serves(found, site, settings):
+        if serves(found := store.read_attrs(path), site, settings):
             return open_map(path)
         stored = store.MapStore.resume(path, key)
         if stored is None or not stored.complete:

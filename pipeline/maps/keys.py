@@ -24,8 +24,8 @@ def map_key(site: Site, settings: Settings) -> str:
 
 
 def serves(attrs: Mapping[str, Any], site: Site, settings: Settings) -> bool:
-    """Whether a finished map with these attributes is the site's."""
-    return str(attrs.get("key")) in _keys(attrs, site, settings)
+    """Whether the map with these attributes is finished, and the site's."""
+    return bool(attrs.get("complete")) and str(attrs.get("key")) in _keys(attrs, site, settings)
 
 
 def _keys(attrs: Mapping[str, Any], site: Site, settings: Settings) -> Iterator[str]:

@@ -24,7 +24,7 @@ class Output(NamedTuple):
 def _map(job: Job) -> str:
     """That of the map in its folder, if that one serves: later stages' keys build on it."""
     attrs = store.read_attrs(job.out / "map.zarr")
-    if attrs.get("complete") and serves(attrs, job.site, job.settings):
+    if serves(attrs, job.site, job.settings):
         return attrs["key"]
     return map_key(job.site, job.settings)
 
