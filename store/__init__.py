@@ -3,7 +3,7 @@
 from pipeline.io import InputError as StoreError
 
 from .format import describe, read_attrs, replace_folder
-from .labels import LabelStore
+from .labels import LabelStore, Packed, Packer
 from .maps import VARIABLES as MAP_VARIABLES
 from .maps import MapStore, Tile
 
@@ -11,6 +11,8 @@ __all__ = [
     "MAP_VARIABLES",
     "LabelStore",
     "MapStore",
+    "Packed",
+    "Packer",
     "StoreError",
     "Tile",
     "describe",

@@ -1,11 +1,15 @@
 """`labels.zarr`: placements, users and their rates, appended in the order of their index."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import zarr
+from zarr.buffer.cpu import Buffer
+from zarr.storage import MemoryStore
 
 from .format import Store, Variable, add_array
 
@@ -28,6 +32,31 @@ OPTIONAL = {
 }
 
 
+class Packed(NamedTuple):
+    """Samples as the files that hold them."""
+
+    end: int  # of their indices
+    files: dict[str, bytes]
+
+
+class Packer(NamedTuple):
+    """Lets workers compress samples, so that the one writer need only copy bytes."""
+
+    chunk: int  # samples; two calls must not share a chunk
+    files: dict[str, bytes]  # the arrays' metadata, and their unfinished chunks
+
+    def pack(self, start: int, values: Mapping[str, np.ndarray]) -> Packed:
+        files: dict[str, Any] = {
+            key: Buffer.from_bytes(content) for key, content in self.files.items()
+        }
+        end, before, memory = start + len(values["rate"]), dict(files), MemoryStore(files)
+        for name, column in values.items():
+            array = zarr.open_array(memory, path=name, zarr_format=3)
+            array.with_config({"write_empty_chunks": True})[start:end] = column
+        new = {key: content for key, content in files.items() if content is not before.get(key)}
+        return Packed(end, {key: content.to_bytes() for key, content in new.items()})
+
+
 class LabelStore(Store):
     """The first `done` samples are valid."""
 
@@ -43,12 +72,13 @@ class LabelStore(Store):
         antennas: int,
         users: int,
         optional: Sequence[str] = (),
+        chunk: int = CHUNK,
     ) -> Self:
         group = cls._draft(path, {**attrs, "done": 0, "format_version": 2 if optional else 1})
         sizes = {"antenna": antennas, "user": users, "xy": 2}
         for name, variable in (VARIABLES | {name: OPTIONAL[name] for name in optional}).items():
             rest = [sizes[axis] for axis in variable.dimensions[1:]]
-            add_array(group, name, variable, [0, *rest], [cls.CHUNK, *rest])
+            add_array(group, name, variable, [0, *rest], [chunk, *rest])
         return cls._publish(path)
 
     @cached_property
@@ -71,6 +101,24 @@ class LabelStore(Store):
         for name in self.names:
             self._array(name)[self.done : end] = values[name]
         self.group.update_attributes({"done": end})
+
+    def packer(self) -> Packer:
+        """For the samples from `done` on."""
+        chunks = {name: self._array(name).chunks[0] for name in self.names}
+        paths = [self.path / name / "zarr.json" for name in chunks]
+        for name, size in chunks.items():
+            begun = self.path / name / "c" / str(self.done // size)
+            paths += [path for path in (begun, *begun.rglob("*")) if path.is_file()]
+        files = {path.relative_to(self.path).as_posix(): path.read_bytes() for path in paths}
+        return Packer(math.lcm(*chunks.values()), files)
+
+    def append_packed(self, packed: Packed) -> None:
+        for key, content in packed.files.items():
+            draft = self.path / f"{key}.partial"
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(content)
+            draft.replace(self.path / key)
+        self.group.update_attributes({"done": packed.end})
 
     def read_all(self) -> dict[str, np.ndarray]:
         return {name: self.read(name, slice(self.done)) for name in self.names}

@@ -1,7 +1,9 @@
 """Fit a surrogate by Adam on the mean squared error, and score it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import keras
@@ -15,23 +17,22 @@ Rates = Float[np.ndarray, "sample *user"]  # the sum in bit/s/Hz, or each user's
 Batch = tuple[np.ndarray, Rates]
 
 _CHECKS = 4  # looks at the validation labels, over the second half of a fit
+_STEPS_AT_ONCE, _FLOATS_AT_ONCE = 32, 2_000_000
 
 
 class Trainer:
     """Holds the optimiser, so that later fits go on from earlier ones and trace nothing anew."""
 
     def __init__(self, surrogate: Surrogate, rate_scale: float = 1.0, fused: bool = False) -> None:
-        """`fused` compiles the step with XLA, which pays for a large model with fixed shapes."""
+        """`fused` compiles the step with XLA, which pays from several hundred steps on."""
         self._surrogate, self._rate_scale = surrogate, rate_scale
         self._adam = keras.optimizers.Adam(epsilon=1e-8)
         self._adam.build(surrogate.model.trainable_variables)
-        signature = [
-            surrogate.signature,
-            tf.TensorSpec(surrogate.model.output_shape),
-            tf.TensorSpec([]),
-        ]
-        self._step = tf.function(
-            self._descend, input_signature=signature, autograph=False, jit_compile=fused
+        model = surrogate.model
+        shapes = (None, *model.input_shape), (None, *model.output_shape), (None,)
+        signature = [*map(tf.TensorSpec, shapes), tf.TensorSpec([], tf.int32)]
+        self._run = tf.function(
+            self._descend_often, input_signature=signature, autograph=False, jit_compile=fused
         )
 
     def fit(
@@ -42,14 +43,35 @@ class Trainer:
     ) -> None:
         """One step a batch. With `validate`, end on the weights for which it was lowest."""
         model, steps = self._surrogate.model, len(learning_rates)
-        checks = set(np.linspace(steps // 2, steps - 1, _CHECKS).astype(int))
-        lowest, best = math.inf, None
-        for step, (inputs, rates) in enumerate(batches):
-            self._step(inputs, np.float32(rates), np.float32(learning_rates[step]))
-            if validate and step in checks and (error := validate()) < lowest:
+        checks = np.unique(np.linspace(steps // 2, steps - 1, _CHECKS).astype(int)) + 1
+        lowest, best, batches = math.inf, None, iter(batches)
+        for first, end in pairwise([0, *checks]):
+            self._take(batches, learning_rates[first:end])
+            if validate and (error := validate()) < lowest:
                 lowest, best = error, model.get_weights()
+        deque(batches, 0)  # lets their progress bar end
         if best is not None:
             model.set_weights(best)
+
+    def _take(self, batches: Iterator[Batch], learning_rates: Float[np.ndarray, " step"]) -> None:
+        """Many steps a call, since a call costs more than a step of a small model."""
+        steps = ((*batch, rate) for rate, batch in zip(learning_rates, batches, strict=False))
+        for first in steps:
+            room = min(1 + _FLOATS_AT_ONCE // first[0].size, _STEPS_AT_ONCE)
+            some = [first, *islice(steps, room - 1)]
+            padded = some + [first] * (room - len(some))  # another shape would compile anew
+            self._run(
+                *(np.array(each, np.float32) for each in zip(*padded, strict=True)), len(some)
+            )
+
+    def _descend_often(
+        self, inputs: tf.Tensor, rates: tf.Tensor, learning_rates: tf.Tensor, steps: tf.Tensor
+    ) -> None:
+        def descend(step: tf.Tensor) -> list[tf.Tensor]:
+            self._descend(inputs[step], rates[step], learning_rates[step])
+            return [step + 1]
+
+        tf.while_loop(lambda step: step < steps, descend, [0], parallel_iterations=1)
 
     def _descend(self, inputs: tf.Tensor, rates: tf.Tensor, learning_rate: tf.Tensor) -> None:
         model = self._surrogate.model

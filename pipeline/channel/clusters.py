@@ -40,7 +40,7 @@ def angles(
     vectors: Real[np.ndarray, "*batch 3"],
 ) -> tuple[Float[np.ndarray, "*batch"], Float[np.ndarray, "*batch"]]:
     """Azimuth in [-π, π] and zenith in [0, π]. The vectors need not have unit length."""
-    x, y, z = np.moveaxis(vectors, -1, 0).copy()  # contiguous, so that arctan2 vectorises
+    x, y, z = (vectors[..., i].copy() for i in range(3))  # contiguous, so that arctan2 vectorises
     return np.arctan2(y, x), np.arctan2(np.sqrt(x * x + y * y), z)
 
 
@@ -63,5 +63,5 @@ def phasors(
 
 def table_index(vectors: Float[np.ndarray, "*batch 3"]) -> tuple[np.ndarray, np.ndarray]:
     """The row and column of `Dictionary.table` nearest to each direction."""
-    azimuth, zenith = (np.rint(np.degrees(angle)).astype(int) for angle in angles(vectors))
-    return zenith, azimuth % 360
+    azimuth, zenith = (np.rint(angle * (180 / np.pi)).astype(np.int32) for angle in angles(vectors))
+    return zenith, azimuth + (azimuth < 0) * np.int32(360)

@@ -16,7 +16,17 @@ from numba import njit
 
 from pipeline.antennas import Dictionary
 from pipeline.channel.clusters import POLARISED, Clusters, phasors, table_index
-from pipeline.kernels import empty_aligned
+from pipeline.kernels import (
+    LANES,
+    add_scaled,
+    empty_aligned,
+    gather,
+    kernel,
+    prefetch,
+    scatter,
+    splat,
+    zero,
+)
 
 _WORTH_SPLITTING = 0.01  # sub-rays with less of their link's power stay with the strongest ray
 
@@ -71,12 +81,11 @@ def draw_planes(
         return np.concatenate(parts, axis=-1)
     antennas, users = rays.first.shape
     lowest = np.zeros(antennas, int) if patterns is None else np.asarray(patterns, int)
-    out = empty_aligned(
-        (2, antennas, rays.amplitude.shape[1] if patterns is None else 1, users, draws)
-    )
-    places = np.frombuffer(rng.bytes(4 * rays.names), "<u2").reshape(2, -1) & (_RUNS - 1)
-    _draw(rays, places, _POOL, np.float32(scale), lowest, out)
-    return out
+    choices = rays.amplitude.shape[1] if patterns is None else 1
+    out = empty_aligned((2, antennas, choices, users, draws + -draws % LANES))
+    places = rng.integers(2**32, size=rays.names, dtype=np.uint32).view(np.uint16).reshape(2, -1)
+    _draw(rays, places & (_RUNS - 1), _POOL, np.float32(scale), lowest, out)
+    return np.ascontiguousarray(out[..., :draws])
 
 
 def core_paths(clusters: Clusters, wavelength: float) -> Complex[np.ndarray, "antenna user slot"]:
@@ -91,8 +100,9 @@ def core_channel(
     patterns: Int[np.ndarray, " antenna"],
     wavelength: float,
 ) -> Complex[np.ndarray, "antenna user"]:
-    fields = dictionary.table[*table_index(clusters["direction"]), patterns[:, None, None]]
-    return np.sum(core_paths(clusters, wavelength) * fields, axis=-1)
+    (row, column), (_, columns, count) = table_index(clusters["direction"]), dictionary.table.shape
+    fields = dictionary.table.take((row * columns + column) * count + patterns[:, None, None])
+    return np.einsum("...s,...s", core_paths(clusters, wavelength), fields)
 
 
 @lru_cache(maxsize=8)
@@ -133,17 +143,20 @@ def _split(
                 row = min(max(towards[0][n, k, slot] + round(side * c.zenith_spread), 0), 180)
                 column = (towards[1][n, k, slot] + round(side * c.azimuth_spread)) % 360
                 size = np.float32(math.sqrt(scale * (rest / extra if sub else 1 - rest)))
-                for u in range(moduli.shape[2]):
-                    amplitude[ray, u] = size * moduli[row, column, u]
+                prefetch(moduli, row, column, 0)
                 spread[ray] = c.length_spread / wavelength if extra else _INCOHERENT * 2
                 name[ray] = 3 * (link * slots + slot) + sub
                 cells[0, ray], cells[1, ray], cells[2, ray] = row, column, size
                 ray += 1
         end[n, k] = ray
+    for i in range(ray):  # apart, so that the patterns have reached the cache
+        gains, size = moduli[int(cells[0, i]), int(cells[1, i])], cells[2, i]
+        for u in range(len(gains)):
+            amplitude[i, u] = size * gains[u]
     return Rays(first, end, amplitude[:ray], spread[:ray], name[:ray], len(name)), cells[:, :ray]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _draw(
     rays: Rays,
     places: np.ndarray,
@@ -153,25 +166,28 @@ def _draw(
     out: np.ndarray,
 ) -> None:
     _, antennas, patterns, users, draws = out.shape
-    turned = np.empty((2, draws), np.float32)
+    most = 1
+    for link in range(rays.first.size):
+        most = max(most, rays.end.flat[link] - rays.first.flat[link])
+    starts, turned = np.empty(most, np.int64), np.empty((2, most, draws), np.float32)
     for link in range(antennas * users):
-        n, k = link // users, link % users
+        n, k = divmod(link, users)
+        first, count = rays.first[n, k], rays.end[n, k] - rays.first[n, k]
+        for i in range(count):
+            name, spread = rays.name[first + i], rays.spread[first + i]
+            starts[i] = places[0, name] if spread >= _INCOHERENT else -1
+            if starts[i] < 0:  # the cluster's phase, turned by this ray's excess length
+                common, own = places[0, name - name % 3], places[1, name]
+                turn = np.float32(2 * math.pi) * spread
+                for d in range(draws):
+                    phase = pool[2, common + d] + turn * pool[3, own + d]
+                    turned[0, i, d], turned[1, i, d] = math.cos(phase), math.sin(phase)
         for u in range(patterns):
-            for d in range(draws):
-                out[0, n, u, k, d] = out[1, n, u, k, d] = 0
-        for ray in range(rays.first[n, k], rays.end[n, k]):
-            name, spread = rays.name[ray], rays.spread[ray]
-            source, start = pool, np.uint64(places[0, name])
-            if spread < _INCOHERENT:  # the cluster's phase, turned by this ray's excess length
-                common, own = np.uint64(places[0, name - name % 3]), np.uint64(places[1, name])
-                for d in range(np.uint64(draws)):
-                    phase = (
-                        pool[2, common + d] + np.float32(2 * math.pi) * spread * pool[3, own + d]
+            for d in range(0, draws, LANES):
+                h = zero()
+                for i in range(count):
+                    phasor = gather(pool, starts[i] + d) if starts[i] >= 0 else gather(turned, i, d)
+                    h = add_scaled(
+                        h, splat(scale * rays.amplitude[first + i, lowest[n] + u]), phasor
                     )
-                    turned[0, d], turned[1, d] = math.cos(phase), math.sin(phase)
-                source, start = turned, np.uint64(0)
-            for u in range(patterns):
-                weight = scale * rays.amplitude[ray, lowest[n] + u]
-                for part in range(2):
-                    for d in range(np.uint64(draws)):  # unsigned indices let the loop vectorise
-                        out[part, n, u, k, d] += weight * source[part, start + d]
+                scatter(out, h, n, u, k, d)

@@ -3,6 +3,7 @@
 import numpy as np
 from jaxtyping import Float, Int
 
+from pipeline.channel.blobs import find_blobs
 from pipeline.channel.clusters import CROSS, angles
 from pipeline.channel.paths import Paths
 from pipeline.settings.stages import ClusterSettings
@@ -86,15 +87,9 @@ def summarise(paths: Paths, slot: Int[np.ndarray, " path"], links: int, slots: i
 
 def _group(paths: Paths, settings: ClusterSettings) -> Int[np.ndarray, " path"]:
     """A cluster number for each path. Within a link the paths come strongest first."""
-    from sklearn.cluster import DBSCAN  # slow to import, and only tracing needs it
-
     chord = 2 * np.sin(np.radians(settings.angle_deg) / 2)
     place = np.column_stack([paths.direction / chord, paths.length / settings.length])
-    # One call serves all links: a far coordinate parts them, and sets each direct path apart.
-    direct = paths.length == paths.rail_distance
-    apart = (2 * paths.link + direct) * (np.ptp(place) + 2)
-    dbscan = DBSCAN(eps=1.0, min_samples=1, algorithm="kd_tree")
-    blob = dbscan.fit_predict(np.column_stack([place, apart]))
+    blob = find_blobs(place, 2 * paths.link + (paths.length == paths.rail_distance))
 
     strongest = np.unique(blob, return_index=True)[1]
     cell = np.rint((place - place[strongest[blob]]) / _WIDEST).astype(int)

@@ -3,7 +3,17 @@
 import numpy as np
 from jaxtyping import Complex, Float, Float32
 
-from pipeline.kernels import LANES, absorb, as_planes, log2_det, make_tiles, reset
+from pipeline.kernels import (
+    LANES,
+    Planes,
+    Tile,
+    absorb,
+    as_planes,
+    kernel,
+    log2_det,
+    make_tiles,
+    reset,
+)
 
 Channels = Complex[np.ndarray, "*draw antenna user"]
 
@@ -24,13 +34,17 @@ def mean_rate_planes(h: Float32[np.ndarray, "2 antenna user draw"]) -> float:
     """The mean of `sum_rates`, compiled, for real and imaginary planes with draws innermost."""
     _, antennas, users, draws = h.shape
     planes, rows, ones = as_planes(h), np.arange(antennas), np.ones(antennas)
-    root, batch = make_tiles(2, users)
+    return _total_rate(planes, rows, ones, *make_tiles(2, users)) / draws
+
+
+@kernel
+def _total_rate(h: Planes, rows: np.ndarray, ones: np.ndarray, root: Tile, batch: Tile) -> float:
     bits = 0.0
-    for draw in range(0, draws, LANES):
+    for draw in range(0, h.shape[3], LANES):
         reset(root)
-        absorb(root, planes, draw, rows, ones, batch)
+        absorb(root, h, draw, rows, ones, batch)
         bits += log2_det(root)
-    return bits / draws
+    return bits
 
 
 def whiteners(h: Channels) -> Complex[np.ndarray, "*draw user user"]:

@@ -1,6 +1,7 @@
 """The entry point: pick the verb, and turn failures into a message and an exit code."""
 
 import difflib
+import gc
 import sys
 
 # `--help` must be quick, so nothing heavy is imported before the verb is known.
@@ -49,6 +50,7 @@ def main() -> None:
     if {verb, *arguments} & {"-h", "--help"}:
         print(_help(verb))
         return
+    gc.set_threshold(100_000)  # imports make millions of objects, and no garbage
     try:
         from pipeline.commands.running.launcher import launch
 

@@ -14,6 +14,17 @@ from dask.system import CPU_COUNT
 from pipeline.io.errors import InputError
 
 _MOST_LOCAL_WORKERS = 8  # unless asked: each holds a scene or a map
+_LOCAL = {
+    # Dask's own sampling and its warnings on busy kernels only cost time here.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.scheduler.work-stealing-interval": "100ms",
+    # By dask's default, each array above 128 kB would be fresh pages from the system.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
 
 
 def connect(address: str, timeout: float) -> distributed.Client:
@@ -33,9 +44,7 @@ def connect(address: str, timeout: float) -> distributed.Client:
 
 @contextmanager
 def local_cluster(workers: int | None) -> Iterator[distributed.Client]:
-    # Dask's own sampling and its warnings on busy kernels only cost time here.
-    quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
-    with dask.config.set(quiet), _same_environment():
+    with dask.config.set(_LOCAL), _same_environment():
         with _same_environment(), _deaf_to_ctrl_c():
             cluster = distributed.LocalCluster(
                 n_workers=workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS),

@@ -3,10 +3,11 @@
 import pickle
 import time
 import uuid
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any, Self, TypeVar
 
 import distributed
@@ -20,12 +21,14 @@ from pipeline.settings.stages import DaskSettings
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Submit = Callable[[int], list[distributed.Future]]  # up to so many more tasks
 
 _TASKS_AHEAD = 3  # per thread; this bounds the memory that tasks and results take
 _LEAST_AHEAD = 32  # on another's cluster: an adaptive one grows by the work that waits
 _RECOUNT = 0.5  # s between counts of the workers
 _RESTART = 60.0  # s that a worker may take to come
-_SENDINGS = 5  # tries
+_SMALL_PARCEL = 100_000  # bytes that go with each task, which leaves dask free in placing it
+_AT_ONCE = 32  # results in one request
 
 
 class Workers:
@@ -62,17 +65,10 @@ class Workers:
         if client is None:
             yield from (function(shared, item) for item in items)
             return
-        name, code = f"emmap-{uuid.uuid4().hex}", self._settings.address and code_digest()
-        futures = (
-            client.submit(
-                pickle.loads, errand(code, name, item), key=(name, order), priority=-order
-            )
-            for order, item in enumerate(items)
-        )
         try:
-            # A plugin, unlike scattered data, also reaches workers that join or restart later.
-            _send(client, parcel(function, shared), name)
-            yield from self._in_order(client, futures)
+            yield from self._in_order(
+                client, self._submitter(client, parcel(function, shared), items)
+            )
         except ImportError as error:
             raise InputError(
                 f"A worker lacks a package ({error}). Install this version of emmap there, and "
@@ -80,14 +76,30 @@ class Workers:
             ) from None
         except (distributed.KilledWorker, distributed.CancelledError, ClosedClientError) as error:
             raise _lost(error) from None
-        finally:
-            if client.status == "running":  # a cluster may outlive us, so free its memory
-                with suppress(OSError, ValueError):
-                    client.unregister_worker_plugin(name)
 
-    def _in_order(
-        self, client: distributed.Client, futures: Iterator[distributed.Future]
-    ) -> Iterator[Any]:
+    def _submitter(
+        self, client: distributed.Client, content: bytes, items: Iterable[Any]
+    ) -> Submit:
+        name, code = uuid.uuid4().hex, self._settings.address and code_digest()
+        waiting = enumerate(items)
+        shared: bytes | distributed.Future = content
+        if len(content) > _SMALL_PARCEL:
+            # As a task's result it is copied from worker to worker, and made anew if all lose it.
+            with warnings.catch_warnings(action="ignore", category=UserWarning):  # that it is large
+                shared = client.submit(memoryview, content, key=f"parcel-{name}")
+
+        def submit(count: int) -> list[distributed.Future]:
+            if not (some := dict(islice(waiting, count))):
+                return []
+            errands = [errand(code, item) for item in some.values()]
+            keys = [(f"emmap_{name}", order) for order in some]
+            return client.map(
+                pickle.loads, errands, key=keys, priority=-min(some), buffers=[shared]
+            )
+
+        return submit
+
+    def _in_order(self, client: distributed.Client, submit: Submit) -> Iterator[Any]:
         """Submit as many as the workers of the moment can use, and do not wait for the first."""
         running: deque[distributed.Future] = deque()
         counted, staffed, ahead = -_RECOUNT, time.monotonic(), 0
@@ -99,13 +111,13 @@ class Workers:
                     staffed, self._patience = now, max(self._patience, _RESTART)
                 elif now - staffed > self._patience:
                     raise self._deserted()
-            running.extend(islice(futures, max(0, ahead - len(running))))
+            running.extend(submit(max(0, ahead - len(running))))
             if not running:
                 return
             with suppress(TimeoutError):
                 running[0].exception(timeout=_RECOUNT)
-            if running[0].done():
-                yield running.popleft().result()
+            done = len([*takewhile(distributed.Future.done, islice(running, _AT_ONCE))])
+            yield from _results(client, [running.popleft() for _ in range(done)])
 
     def _connect(self) -> distributed.Client | None:
         address, workers = self._settings.address, self._settings.workers
@@ -132,14 +144,11 @@ def in_worker() -> bool:
         return False
 
 
-def _send(client: distributed.Client, plugin: distributed.WorkerPlugin, name: str) -> None:
-    for left in reversed(range(_SENDINGS)):
-        try:
-            client.register_plugin(plugin, name=name)
-            return
-        except OSError as error:  # a worker went while it was being sent
-            if not left or client.status != "running":
-                raise _lost(error) from None
+def _results(client: distributed.Client, done: list[distributed.Future]) -> Iterator[Any]:
+    """In one request, as far as all went well: what precedes a failure is not lost."""
+    good = [*takewhile(lambda future: future.status == "finished", done)]
+    yield from client.gather(good) if good else ()
+    yield from (future.result() for future in done[len(good) :])
 
 
 def _count_threads(client: distributed.Client) -> int:

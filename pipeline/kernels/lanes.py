@@ -1,4 +1,4 @@
-"""Numba types that hold one single-precision number for each of 32 draws.
+"""Numba types that hold one single-precision number for each of 32 draws, or of 32 links.
 
 Kernels read like scalar code, and each operation is one LLVM vector instruction, which LLVM
 splits to fit the processor's registers. All of this works only inside compiled functions.
@@ -15,8 +15,10 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 LANES = 32
+LINE = 16  # floats in a cache line
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")
+inlined = njit(forceinline=True, _nrt=False, error_model="numpy")
 
 _SINGLES = ir.VectorType(ir.FloatType(), LANES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
@@ -93,6 +95,12 @@ def _fold(builder: ir.IRBuilder, combine: Callable[..., ir.Value], vector: ir.Va
     return builder.extract_element(vector, ir.IntType(32)(0))
 
 
+def _spread(builder: ir.IRBuilder, number: ir.Value, count: int) -> ir.Value:
+    word = ir.IntType(32)
+    first = builder.insert_element(ir.VectorType(number.type, count)(None), number, word(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(word, count)(None))
+
+
 def _address(builder: ir.IRBuilder, array: Any, *index: ir.Value) -> ir.Value:
     """Where the lanes at `index` of a C-contiguous array start."""
     offset = cgutils.intp_t(0)
@@ -115,6 +123,53 @@ def gather(builder: ir.IRBuilder, planes: Any, *index: ir.Value) -> Parts:
     return [builder.load(address, align=4, typ=_SINGLES) for address in addresses]
 
 
+@_operation(types.none)
+def scatter(builder: ir.IRBuilder, planes: Any, z: Parts, *index: ir.Value) -> Any:
+    """The reverse of `gather`."""
+    for number, part in enumerate(z):
+        builder.store(part, _address(builder, planes, cgutils.intp_t(number), *index), align=4)
+    return cgutils.voidptr_t(None)
+
+
+@_operation(REAL)
+def read(builder: ir.IRBuilder, array: Any, *index: ir.Value) -> Parts:
+    """array[*index, :] of a float32 array whose last axis is the lanes."""
+    return [
+        builder.load(_address(builder, array, *index, cgutils.intp_t(0)), align=4, typ=_SINGLES)
+    ]
+
+
+@_operation(types.none)
+def write(builder: ir.IRBuilder, array: Any, x: Parts, *index: ir.Value) -> Any:
+    """The reverse of `read`."""
+    builder.store(*x, _address(builder, array, *index, cgutils.intp_t(0)), align=4)
+    return cgutils.voidptr_t(None)
+
+
+@_operation(types.none)
+def prefetch(builder: ir.IRBuilder, array: Any, *index: ir.Value) -> Any:
+    """Ask for the cache line of array[*index], without waiting for it."""
+    address = builder.bitcast(_address(builder, array, *index), cgutils.voidptr_t)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *map(ir.IntType(32), (0, 2, 1)))
+    return cgutils.voidptr_t(None)
+
+
+@_operation(types.none)
+def mix_line(
+    builder: ir.IRBuilder, target: Any, i: ir.Value, source: Any, j: ir.Value, share: ir.Value
+) -> Any:
+    """target[i, :16] += share·(source[j, :16] − target[i, :16]), which LLVM leaves scalar."""
+    line, start = ir.VectorType(ir.FloatType(), LINE), cgutils.intp_t(0)
+    at, other = (
+        builder.bitcast(_address(builder, array, row, start), line.as_pointer())
+        for array, row in ((target, i), (source, j))
+    )
+    old, new = (builder.load(each, align=4, typ=line) for each in (at, other))
+    step = builder.fmul(_spread(builder, share, LINE), builder.fsub(new, old))
+    builder.store(builder.fadd(old, step), at, align=4)
+    return cgutils.voidptr_t(None)
+
+
 @_operation(COMPLEX)
 def load(builder: ir.IRBuilder, tile: Any, row: ir.Value, column: ir.Value) -> Parts:
     """An entry of a tile, which is a float32 array [row, column, 2, LANES]."""
@@ -131,8 +186,7 @@ def store(builder: ir.IRBuilder, tile: Any, row: ir.Value, column: ir.Value, z: 
 @_operation(REAL)
 def splat(builder: ir.IRBuilder, number: ir.Value) -> Parts:
     """One float in every lane."""
-    first = builder.insert_element(_SINGLES(None), number, ir.IntType(32)(0))
-    return [builder.shuffle_vector(first, first, _WORDS(None))]
+    return [_spread(builder, number, LANES)]
 
 
 @_operation(COMPLEX)
@@ -158,6 +212,18 @@ def sqrt(builder: ir.IRBuilder, x: Parts) -> Parts:
 @_operation(REAL)
 def reciprocal(builder: ir.IRBuilder, x: Parts) -> Parts:
     return [builder.fdiv(_SINGLES(1.0), *x)]
+
+
+@_operation(REAL)
+def if_less(builder: ir.IRBuilder, a: Parts, b: Parts, then: Parts, otherwise: Parts) -> Parts:
+    """`then` in the lanes where a < b."""
+    return [builder.select(builder.fcmp_ordered("<", *a, *b), *then, *otherwise)]
+
+
+@_operation(COMPLEX)
+def add_scaled(builder: ir.IRBuilder, start: Parts, x: Parts, z: Parts) -> Parts:
+    """start + x·z for a real x."""
+    return [_muladd(builder, x[0], part, first) for part, first in zip(z, start, strict=True)]
 
 
 @_operation(COMPLEX)
@@ -196,17 +262,21 @@ def total_log2(builder: ir.IRBuilder, x: Parts) -> ir.Value:
     return builder.fadd(builder.sitofp(_fold(builder, builder.add, exponents), double), fraction)
 
 
-def _partwise(symbol: Callable[..., Any], instruction: str, arity: int) -> None:
-    """Let a Python operator act on real or on complex lanes, part by part."""
+def _partwise(symbol: Callable[..., Any], instruction: str, arity: int, *kinds: Lanes) -> None:
+    """Let a Python operator act on lanes of one of these kinds, part by part."""
 
     @infer_global(symbol)
     class Typing(AbstractTemplate):
         def generic(self, arguments: tuple[types.Type, ...], _: Any) -> Any:
-            return arguments[0](*arguments) if set(arguments) in ({REAL}, {COMPLEX}) else None
+            fits = len(set(arguments)) == 1 and arguments[0] in kinds
+            return arguments[0](*arguments) if fits else None
 
     emit = _lower(lambda builder, *operands: list(map(getattr(builder, instruction), *operands)))
     lower_builtin(symbol, *[Lanes] * arity)(emit)
 
 
-_partwise(operator.add, "fadd", 2)
-_partwise(operator.neg, "fneg", 1)
+_partwise(operator.add, "fadd", 2, REAL, COMPLEX)
+_partwise(operator.neg, "fneg", 1, REAL, COMPLEX)
+_partwise(operator.sub, "fsub", 2, REAL)
+_partwise(operator.mul, "fmul", 2, REAL)
+_partwise(operator.truediv, "fdiv", 2, REAL)

@@ -47,7 +47,7 @@ def as_planes(array: Float[np.ndarray, "2 *rows user draw"]) -> Planes:
 def empty_aligned(shape: tuple[int, ...]) -> Float32[np.ndarray, "..."]:
     """Like `np.empty`, but on a cache line: loads that straddle two lines cost double."""
     memory = np.empty(math.prod(shape) + 16, np.float32)
-    start = -memory.ctypes.data % 64 // 4
+    start = -memory.__array_interface__["data"][0] % 64 // 4
     return memory[start : start - 16].reshape(shape)
 
 

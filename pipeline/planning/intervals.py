@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import stdtrit
 
 
 def half_width(values: Float[np.ndarray, "*batch sample"]) -> Float[np.ndarray, "*batch"]:
     """Of the interval of a mean over the last axis, which needs two samples."""
     count = values.shape[-1]
-    return stats.t.ppf(0.975, count - 1) * values.std(axis=-1, ddof=1) / np.sqrt(count)
+    return stdtrit(count - 1, 0.975) * values.std(axis=-1, ddof=1) / np.sqrt(count)
 
 
 def interval(values: ArrayLike) -> dict[str, float | None]:

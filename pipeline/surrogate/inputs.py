@@ -1,11 +1,13 @@
 """Labels as the arrays that the default model takes."""
 
+from itertools import pairwise
+
 import numpy as np
 from jaxtyping import Float32
 
 from pipeline.maps import System
 from pipeline.placement import chosen, formula_rates, link_features, service_patterns
-from pipeline.surrogate.labels import Labels, users_of
+from pipeline.surrogate.labels import PER_SET, Labels, users_of
 
 
 def pooled_inputs(
@@ -18,16 +20,26 @@ def pooled_inputs(
     """
     (count, antennas), per_user = labels["positions"].shape, system.settings.per_user
     inputs = np.zeros((count, antennas, 5, labels["users_xy"].shape[1]), np.float32)
-    formula, rows = np.empty(count), np.arange(antennas)
-    for i, users in enumerate(users_of(labels)):
-        snr = system.snr(labels["tx_power_dbm"][i])
-        links = link_features(system, labels["positions"][i], users, snr)
-        where = links.snr[None], rows[None], np.zeros((1, antennas))
+    formula, users = np.empty(count), users_of(labels)
+    for some in _runs(labels):
+        first, placements = some.start, labels["positions"][some]
+        snr, rows = system.snr(labels["tx_power_dbm"][first]), np.arange(placements.size)
+        links = link_features(system, placements.ravel(), users[first], snr)
+        where = links.snr[None], rows.reshape(-1, antennas), np.zeros(placements.shape)
         rates, patterns, _ = formula_rates(*where)
         if per_user and "patterns" in labels:
-            patterns[0, 0] = labels["patterns"][i]
+            patterns[0] = labels["patterns"][some]
         elif per_user:
             patterns = service_patterns(*where, patterns, system.service)
-        inputs[i, ..., : len(users)] = chosen(links, (rows,), patterns[0, 0])
-        formula[i] = rates[0, 0]
+        inputs[some, ..., : len(users[first])] = chosen(links, (where[1],), patterns[0])
+        formula[some] = rates[0]
     return inputs, formula
+
+
+def _runs(labels: Labels) -> list[slice]:
+    """Of neighbours with the same users and power, which can share a look-up."""
+    names = {"users_xy", "facing", "tx_power_dbm"} & labels.keys()
+    count = len(labels["positions"])
+    rows = np.nan_to_num(np.hstack([labels[name].reshape(count, -1) for name in names]), nan=1e30)
+    changes = 1 + np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1))
+    return [slice(*ends) for ends in pairwise(sorted({*range(0, count, PER_SET), *changes, count}))]

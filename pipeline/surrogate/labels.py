@@ -1,7 +1,9 @@
 """Labels: the rate that pattern selection reaches, over varied users, powers and placements."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +14,7 @@ from pipeline.antennas import Dictionary
 from pipeline.channel import core_channel, sum_rates
 from pipeline.io import key_of, plain, progress, versions
 from pipeline.io.workers import Workers
-from pipeline.maps import EMMap, Placement, System, Users
+from pipeline.maps import EMMap, Placement, Placements, System, Users
 from pipeline.placement import Limits, limits_on
 from pipeline.settings import Settings
 from pipeline.settings.seeds import Stream
@@ -25,7 +27,8 @@ Labels = dict[str, np.ndarray]  # the variables of `labels.zarr`
 PER_SET = 8  # placements that share their users and power
 MOST_MAP_BYTES = 256_000_000  # that a worker receives
 
-_FIRST_TASK, _TASK = 32, 256  # labels
+_SMALLEST_TASK = 256  # labels
+_MOST_TASKS = 3000
 
 
 class UserSet(NamedTuple):
@@ -90,17 +93,27 @@ def make_labels(system: System, path: str | Path, workers: Workers) -> store.Lab
     if stored.complete and stored.done == count:
         return stored
     stored.resize(count)
-    # The first task is small so that progress shows early; the others end on chunk edges.
-    edges = {stored.done, min(stored.done + _FIRST_TASK, count), count}
-    edges |= set(range(stored.done // _TASK * _TASK + _TASK, count, _TASK))
+    packer = stored.packer()
+    size = packer.chunk * math.ceil(task_size(count) / packer.chunk)
+    edges = {stored.done, *range(stored.done // size * size + size, count, size), count}
     tasks = [range(*pair) for pair in pairwise(sorted(edges))]
     with progress("label", count, "labels", stored.done) as bar:
-        if tasks:
-            for labels in workers.map(label_range, for_workers(system), tasks):
-                stored.append(labels)
-                bar.update(len(labels["rate"]))
+        results = workers.map(pack_range, (for_workers(system), packer), tasks) if tasks else ()
+        for task, packed in zip(tasks, results, strict=True):
+            stored.append_packed(packed)
+            bar.update(len(task))
     stored.finish()
     return stored
+
+
+def task_size(count: int) -> int:
+    """Many labels make larger tasks, since the driver's cost is for each task."""
+    return _SMALLEST_TASK * math.ceil(count / _SMALLEST_TASK / _MOST_TASKS)
+
+
+def pack_range(job: tuple[System, store.Packer], indices: range) -> store.Packed:
+    system, packer = job
+    return packer.pack(indices.start, label_range(system, indices))
 
 
 def create_store(system: System, path: Path) -> store.LabelStore:
@@ -114,6 +127,7 @@ def create_store(system: System, path: Path) -> store.LabelStore:
         antennas=settings.array.antennas,
         users=settings.user_range[1],
         optional=optional,
+        chunk=task_size(settings.labels.count),
     )
 
 
@@ -131,15 +145,14 @@ def for_workers(system: System, most_bytes: int = MOST_MAP_BYTES) -> System:
 
 def label_range(system: System, indices: range) -> Labels:
     """The labels with these indices. Each depends on the seed and its own index alone."""
-    settings, rows = system.settings, []
+    settings, parts = system.settings, []
     limits = limits_on(system.emmap.rail, settings, restricted=False)
-    for index in indices:
-        if index == indices[0] or index % PER_SET == 0:
-            user_set = draw_user_set(system, Stream.LABEL_USERS, index // PER_SET)
-        rng = Stream.LABEL.rng(settings.seed, index)
-        placement = draw_placement(system.emmap, limits, user_set.users, rng)
-        rows.append(label(system, user_set, placement, rng))
-    return stack(rows)
+    for number, some in groupby(indices, lambda index: index // PER_SET):
+        user_set = draw_user_set(system, Stream.LABEL_USERS, number)
+        rngs = [Stream.LABEL.rng(settings.seed, index) for index in some]
+        placements = [draw_placement(system.emmap, limits, user_set.users, rng) for rng in rngs]
+        parts.append(label_set(system, user_set, np.array(placements), rngs))
+    return join(parts)
 
 
 def draw_user_set(system: System, stream: Stream, number: int) -> UserSet:
@@ -149,35 +162,48 @@ def draw_user_set(system: System, stream: Stream, number: int) -> UserSet:
     return UserSet(number, system.faced(draw_varied_users(system.emmap, count, rng), rng), power)
 
 
+def label_set(
+    system: System, user_set: UserSet, placements: Placements, rngs: Sequence[np.random.Generator]
+) -> Labels:
+    """A sample of `labels.zarr` for each placement. They share one look-up of the map."""
+    users, snr, count = user_set.users, system.snr(user_set.tx_power_dbm), len(placements)
+    clusters = system.clusters(placements.ravel(), users)
+    outcomes = [
+        system.solve(some, snr, rng)
+        for some, rng in zip(np.split(clusters, count), rngs, strict=True)
+    ]
+    patterns, rate, gap, mbps = map(np.array, zip(*outcomes, strict=True))
+    core = core_channel(clusters, system.dictionary, patterns.ravel(), system.emmap.wavelength)
+    padding = [(0, 0), (0, max(system.settings.user_range[1] - len(users), 0))]
+    padded = np.pad(users, padding[::-1], constant_values=np.nan)[None].repeat(count, axis=0)
+    optional = {"facing": padded[..., 2]} if system.settings.users.blockage else {}
+    if system.settings.per_user:
+        optional["user_mbps"] = np.pad(mbps, padding)
+    return optional | {
+        "patterns": patterns,
+        "rate": rate,
+        "gap": gap,
+        "positions": placements,
+        "users_xy": padded[..., :2],
+        "user_set": np.full(count, user_set.number),
+        "tx_power_dbm": np.full(count, user_set.tx_power_dbm),
+        "core_rate": sum_rates(snr**0.5 * core.reshape(*placements.shape, -1)),
+    }
+
+
 def label(
     system: System, user_set: UserSet, placement: Placement, rng: np.random.Generator
 ) -> dict[str, Any]:
-    """One sample of `labels.zarr`."""
-    clusters, snr = (
-        system.clusters(placement, user_set.users),
-        system.snr(user_set.tx_power_dbm),
-    )
-    outcome = system.solve(clusters, snr, rng)
-    core = core_channel(clusters, system.dictionary, outcome.patterns, system.emmap.wavelength)
-    users, most = user_set.users, max(system.settings.user_range[1], len(user_set.users))
-    padded = np.pad(users, [(0, most - len(users)), (0, 0)], constant_values=np.nan)
-    optional = {"facing": padded[:, 2]} if system.settings.users.blockage else {}
-    if outcome.user_mbps is not None:
-        optional["user_mbps"] = np.pad(outcome.user_mbps, (0, most - len(users)))
-    return optional | {
-        "patterns": outcome.patterns,
-        "rate": outcome.rate,
-        "gap": outcome.gap,
-        "positions": placement,
-        "users_xy": padded[:, :2],
-        "user_set": user_set.number,
-        "tx_power_dbm": user_set.tx_power_dbm,
-        "core_rate": sum_rates(snr**0.5 * core[None])[0],
-    }
+    """One sample."""
+    return {k: v[0] for k, v in label_set(system, user_set, placement[None], [rng]).items()}
 
 
 def stack(rows: list[dict[str, Any]]) -> Labels:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def join(parts: Sequence[Labels]) -> Labels:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _basis(system: System) -> dict[str, Any]:

@@ -28,15 +28,16 @@ from pipeline.surrogate.labels import (
     Split,
     create_store,
     draw_user_set,
-    label,
-    stack,
+    join,
+    label_set,
     target_of,
 )
 
 log = logging.getLogger(__name__)
 
 _FOUND_STARTS, _FOUND_ROUNDS = 4, 6
-_FOUND_SHARE = 4  # a later batch adds one found label for so many others
+_FOUND_SHARE = 0.2  # of a later batch; its size stays, since another would compile anew
+_WORTH_FUSING = 700  # steps, from which XLA's compiling pays
 _LATER = 8  # a later fit has so many times fewer and smaller steps
 _VALIDATED = 2000  # most labels in one look at the validation error
 
@@ -77,10 +78,8 @@ def fit_pooled(
     card = {"scaling": {"input": 1.0, "output": scale}, "error_at_optimum": errors}
     network = train.service_model(seed, *service[:3]) if per_user else train.pooled_model(seed)
     surrogate = train.Surrogate(network, card)
-    trainer, drawn = (
-        train.Trainer(surrogate, scale, fused=per_user),
-        _Source(inputs, rates, split.train, model.batch),
-    )
+    trainer = train.Trainer(surrogate, scale, fused=wanted.steps >= _WORTH_FUSING)
+    drawn = _Source(inputs, rates, split.train, model.batch)
 
     def validate() -> float:
         rows = split.validation[:_VALIDATED]
@@ -91,16 +90,16 @@ def fit_pooled(
 
     stored, steps = create_store(system, found_path), max(1, wanted.steps // _LATER)
     learning_rates = train.annealed(model.learning_rate / _LATER, steps)
+    per_batch = max(1, round(_FOUND_SHARE * model.batch))
+    drawn = drawn._replace(per_batch=max(1, model.batch - per_batch))
     for turn in range(wanted.rounds):
         new = _label_optima(system, surrogate, turn)
         known = stored.done
         stored.resize(known + len(new["rate"]))
         stored.append(new)
-        labels, per_batch = stored.read_all(), max(1, model.batch // _FOUND_SHARE)
-        found_inputs, found_rates = (
-            pooled_inputs(system, labels)[0],
-            labels[target_of(system.settings)],
-        )
+        labels = stored.read_all()
+        found_inputs = pooled_inputs(system, labels)[0]
+        found_rates = labels[target_of(system.settings)]
         found = _Source(found_inputs, found_rates, np.arange(stored.done), per_batch)
         miss = np.abs(surrogate.predict(found_inputs[known:]) - found_rates[known:])
         errors.append(float(miss.sum() / (found_rates[known:].sum() + 1e-30)))
@@ -114,7 +113,7 @@ def fit_pooled(
 
 def _label_optima(system: System, surrogate: train.Surrogate, turn: int) -> Labels:
     """Search with the surrogate for new user sets, and label where each start ends."""
-    sets, rows = system.settings.train.round_sets, []
+    sets, parts = system.settings.train.round_sets, []
     limits = limits_on(system.emmap.rail, system.settings, restricted=False)
     with progress("label optima", sets, "user sets") as bar:
         for number in range(turn * sets, (turn + 1) * sets):
@@ -129,9 +128,9 @@ def _label_optima(system: System, surrogate: train.Surrogate, turn: int) -> Labe
                 limits.random(_FOUND_STARTS, rng),
             )
             optima = search(objective, table, limits, starts, rng, _FOUND_ROUNDS)
-            rows += [label(system, user_set, placement, rng) for placement in optima.placements]
+            parts.append(label_set(system, user_set, optima.placements, [rng] * _FOUND_STARTS))
             bar.update()
-    return stack(rows)
+    return join(parts)
 
 
 def _batches(sources: list[_Source], steps: int, seed: int) -> Iterator[train.Batch]:

@@ -1,7 +1,8 @@
 """Narrowband channel draws from the map, with named axes, for link-level work."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from pipeline.antennas import Dictionary
@@ -10,6 +11,9 @@ from pipeline.io import InputError
 from pipeline.maps import EMMap
 from pipeline.planning.exports.patterns import plan_dictionary
 from pipeline.planning.plan_file import Plan
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MOST_ENTRIES = 100_000_000  # 800 MB
 
@@ -23,7 +27,7 @@ def draw_channels(
     *,
     draws: int = 256,
     seed: int = 0,
-) -> xr.DataArray:
+) -> "xr.DataArray":
     """Complex gains `(draw, antenna, user)`, whose square is received over transmitted power.
 
     Phases are independent between antennas, which holds when these are many wavelengths apart.
@@ -57,6 +61,8 @@ def draw_channels(
     real, imaginary = draw_planes(rays, draws, np.random.default_rng(seed), patterns=chosen)
     x, y = np.atleast_2d(np.asarray(users_xy, float)).T
     metres = {"units": "m"}
+    import xarray as xr  # slow to import, and no verb needs it
+
     return xr.DataArray(
         np.ascontiguousarray(np.moveaxis((real + 1j * imaginary)[:, 0], -1, 0)),
         dims=("draw", "antenna", "user"),
@@ -73,7 +79,7 @@ def draw_channels(
 
 def draw_plan_channels(
     emmap: EMMap, plan: Plan, *, draws: int = 256, seed: int = 0
-) -> xr.DataArray:
+) -> "xr.DataArray":
     """`draw_channels` for a plan's antennas and users. `.attrs["snr"]` is the paper's ρ/σ².
 
     Args:

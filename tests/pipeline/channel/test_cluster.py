@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn.cluster import DBSCAN
 
+from pipeline.channel.blobs import find_blobs
 from pipeline.channel.clusters import unit_vectors
 from pipeline.channel.grouping import cluster_paths
 from pipeline.channel.paths import Paths
@@ -82,3 +84,11 @@ def test_dense_scattering_is_not_chained_into_one_blob():
     found = cluster_paths(ring, 1, ClusterSettings())
     assert np.nanmax(found["power"]) < 0.3 * ring.power.sum()
     assert np.nanmedian(found["azimuth_spread"]) < np.radians(20)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 300), st.floats(0.5, 20))
+def test_blobs_are_those_of_dbscan_on_all_paths(seed, count, width):
+    rng = np.random.default_rng(seed)
+    place, group = rng.uniform(0, width, (count, 4)), rng.integers(3, size=count)
+    plain = DBSCAN(eps=1.0, min_samples=1).fit_predict(np.column_stack([place, 100 * group]))
+    np.testing.assert_array_equal(find_blobs(place, group), plain)

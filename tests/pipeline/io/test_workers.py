@@ -18,6 +18,7 @@ from pipeline.settings.stages import DaskSettings
 from pipeline.siblings.store import LabelStore
 
 ROOT = Path(__file__).parents[3]
+LARGE = bytes(1_000_000)  # as a map, it travels apart from the tasks
 
 # Dask leaves sockets of failed connections to the garbage collector.
 pytestmark = pytest.mark.filterwarnings(
@@ -61,7 +62,7 @@ def cluster(tmp_path):
 
 def test_a_worker_killed_in_mid_run_costs_nothing_but_time(tiny, cluster, tmp_path, monkeypatch):
     address, _, start_worker = cluster
-    first, append = start_worker(), LabelStore.append
+    first, append = start_worker(), LabelStore.append_packed
 
     def kill_after_the_first_batch(store, values):
         append(store, values)
@@ -70,7 +71,7 @@ def test_a_worker_killed_in_mid_run_costs_nothing_but_time(tiny, cluster, tmp_pa
             first.wait()
             start_worker()  # it joins late, and must get the map too
 
-    monkeypatch.setattr(LabelStore, "append", kill_after_the_first_batch)
+    monkeypatch.setattr(LabelStore, "append_packed", kill_after_the_first_batch)
     with Workers(DaskSettings(address=address, timeout=60)) as workers:
         labels = make_labels(tiny.job.system, tmp_path / "labels.zarr", workers)
     assert first.returncode == -9
@@ -121,29 +122,44 @@ def test_a_worker_without_our_code_is_named_and_the_cluster_is_left_clean(cluste
                 Workers(DaskSettings(address=address, timeout=60)) as workers,
                 pytest.raises(InputError, match=cause),
             ):
-                list(workers.map(max, 1, [2]))
-            left = client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.worker_plugins])
-            assert not any(name.startswith("emmap") for name in left)
+                list(workers.map(max, LARGE, [b""]))
             assert client.submit(abs, -1, pure=False).result() == 1
             worker.kill()
             while client.nthreads():
                 time.sleep(0.05)
 
 
-def test_a_worker_lost_while_the_map_is_sent_costs_nothing_but_time(cluster):
+def test_the_map_goes_from_worker_to_worker_and_outlives_the_one_that_sends_it(cluster, tmp_path):
     address, _, start_worker = cluster
-    doomed, _ = start_worker(), start_worker()
+    started = [start_worker() for _ in range(3)]
 
-    def die_on_receipt(dask_worker, pid):
-        if os.getpid() == pid:
-            dask_worker.handlers["plugin-add"] = lambda **_: os._exit(7)
+    def first_sender_dies(dask_worker, mark):
+        send = dask_worker.handlers["get_data"]
+
+        async def get_data(comm, keys, **more):
+            if any("parcel" in key for key in keys):
+                if not mark.exists():
+                    mark.touch()
+                    os._exit(7)
+                mark.write_text("sent by a worker")
+            return await send(comm, keys=keys, **more)
+
+        dask_worker.handlers["get_data"] = get_data
+
+    def size(content, item):
+        time.sleep(0.05)
+        return len(content) + item
 
     with distributed.Client(address, set_as_default=False) as client:
-        client.wait_for_workers(2)
-        client.run(die_on_receipt, pid=doomed.pid)
-    with Workers(DaskSettings(address=address)) as workers:
-        assert list(workers.map(max, 1, range(3))) == [1, 1, 2]
-    assert doomed.wait() == 7
+        client.wait_for_workers(3)
+        client.run(first_sender_dies, mark=tmp_path / "mark")
+        with Workers(DaskSettings(address=address)) as workers:
+            assert list(workers.map(size, LARGE, range(40))) == [len(LARGE) + i for i in range(40)]
+        assert [worker.poll() for worker in started].count(7) == 1
+        assert (tmp_path / "mark").read_text() == "sent by a worker"
+        deadline = time.monotonic() + 30
+        while any(client.has_what().values()):  # the workers' memory is freed
+            assert time.monotonic() < deadline
 
 
 def test_tls_without_certificates_gets_a_message(cluster):

@@ -48,10 +48,11 @@ def test_stopping_growing_and_shrinking_make_only_what_is_missing(tiny, tmp_path
 
     monkeypatch.setattr(labelling, "label_range", stop_once)
     with pytest.raises(KeyboardInterrupt):
-        make(system, path, 50)
+        make(system, path, 300)
     assert not LabelStore(path).complete
-    rates = [make(system, path, count)["rate"] for count in (50, 61, 13, 20)]
-    assert made == [range(32), range(32, 50), range(32, 50), range(50, 61), range(13, 20)]
+    rates = [make(system, path, count)["rate"] for count in (300, 530, 13, 20)]
+    ends = [(0, 256), (256, 300), (256, 300), (300, 512), (512, 530), (13, 20)]
+    assert made == [range(*pair) for pair in ends]
     expected = LabelStore(tiny.out / "labels.zarr").read("rate")
     for rate in rates:
         np.testing.assert_array_equal(rate, expected[: len(rate)])
