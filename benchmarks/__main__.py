@@ -37,8 +37,9 @@ def main() -> None:
     for name in options.names or PAGES:
         start, module = time.perf_counter(), import_module(f"benchmarks.{name}")
         wanted = inspect.signature(module.measure).parameters
-        if "surveys" in wanted and options.surveys is None:
-            print(f"Benchmark {name} is skipped: it needs --surveys FOLDER.")
+        missing = getattr(module, "missing", lambda: None)()
+        if missing or ("surveys" in wanted and options.surveys is None):
+            print(f"Benchmark {name} is skipped: it needs {missing or '--surveys FOLDER'}.")
             continue
         rows = module.measure(**{k: v for k, v in vars(options).items() if k in wanted})
         print(f"\nBenchmark {name}, in {time.perf_counter() - start:.0f} s:")

@@ -29,7 +29,7 @@ def measure(work: Path) -> list[Row]:
     given, rows, out = load_site(compose(OFFICE)), [], work / "simulated_survey"
     for seed, (label, keys) in enumerate(OTHER_WALLS.items()):
         true, rng = load_site(compose([*OFFICE, *keys])), np.random.default_rng(seed)
-        survey = _survey(true, 200, rng)
+        survey = survey_of(true, 200, rng)
         usage = _calibrated(out, survey)
         fitted = load_site(compose([*OFFICE, f"scene.calibration={out / 'calibration.yaml'}"]))
         ends = given.rail.xyz(given.rail.at_share(rng.random(8))), _users(given, 150, rng)
@@ -54,11 +54,11 @@ def measure(work: Path) -> list[Row]:
                 )
             )
             print(rows[-1], flush=True)
-    usage = _calibrated(out, _survey(true, 1000, rng))
+    usage = _calibrated(out, survey_of(true, 1000, rng))
     return [*rows, ("`emmap calibrate` on 1,000 links", "120 s", str(usage))]
 
 
-def _survey(site: Site, links: int, rng: np.random.Generator) -> np.ndarray:
+def survey_of(site: Site, links: int, rng: np.random.Generator) -> np.ndarray:
     """Rows of both ends and the level, from four sources on the rail."""
     rows = []
     for tx in site.rail.xyz(site.rail.at_share((np.arange(4) + 0.5) / 4)):
@@ -68,9 +68,12 @@ def _survey(site: Site, links: int, rng: np.random.Generator) -> np.ndarray:
     return np.vstack(rows)
 
 
+def write_survey(path: Path, survey: np.ndarray) -> None:
+    np.savetxt(path, survey, "%.4f", ",", header="tx_x,tx_y,tx_z,rx_x,rx_y,rx_z,rss_dbm")
+
+
 def _calibrated(out: Path, survey: np.ndarray) -> object:
-    file = out.with_suffix(".csv")
-    np.savetxt(file, survey, "%.4f", ",", header="tx_x,tx_y,tx_z,rx_x,rx_y,rx_z,rss_dbm")
+    write_survey(file := out.with_suffix(".csv"), survey)
     return run_afresh(out, "calibrate", "scene=office", f"survey.file={file}")
 
 

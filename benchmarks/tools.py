@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -33,11 +33,16 @@ def interval(values: ArrayLike, digits: int = 2, unit: str = "") -> str:
     return intervals.with_interval(intervals.interval(values), f".{digits}f") + unit
 
 
-def run_emmap(*arguments: str, watch: Callable[[float], None] | None = None) -> Usage:
-    """Run the command line to its end, sampling its memory. `watch` gets the driver's, in GB."""
+def run_emmap(
+    *arguments: str, watch: Callable[[float], None] | None = None, code: Path | None = None
+) -> Usage:
+    """Run the command line to its end, sampling its memory. `watch` gets the driver's, in GB.
+
+    `code` is another checkout to run.
+    """
     start, peak = time.perf_counter(), np.zeros(2)
     command = [sys.executable, "-m", "pipeline", *arguments]
-    with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
+    with psutil.Popen(command, cwd=code, stdout=subprocess.DEVNULL) as process:
         while True:
             with suppress(psutil.TimeoutExpired):
                 if process.wait(timeout=0.5):
@@ -52,7 +57,7 @@ def run_emmap(*arguments: str, watch: Callable[[float], None] | None = None) -> 
                     watch(family[0].rss / 1e9)
 
 
-def run_afresh(out: Path, *arguments: str, watch: Callable[[float], None] | None = None) -> Usage:
+def run_afresh(out: Path, *arguments: str, **options: Any) -> Usage:
     """`run_emmap` into an emptied folder."""
     shutil.rmtree(out, ignore_errors=True)
-    return run_emmap(*arguments, f"out={out}", watch=watch)
+    return run_emmap(*arguments, f"out={out}", **options)

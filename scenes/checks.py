@@ -56,9 +56,7 @@ def check_scene(
         >>> emmap.check_scene(office, office.rail, office.area, frequency=28e9, diffraction=False)
         []
     """
-    findings = [Finding("error", problem) for problem in building.problems]
-    findings += [Finding("warning", each) for each in building.ignored]
-    findings += _materials(building, frequency)
+    findings = list(flaws(building, frequency, rail, area))
     if diffraction and building.unwelded:
         findings.append(_unwelded(building.unwelded))
     if rail is None:
@@ -67,11 +65,20 @@ def check_scene(
         )
     if area is None:
         findings.append(Finding("error", f"There is no user area. Set {_AREA_KEYS}."))
-    if building.parts:
-        findings += _geometry(building, rail, area)
-    elif not building.unread:
-        findings.append(Finding("error", "The scene has no surfaces. Check scene.geometry."))
     return sorted(findings, key=lambda finding: finding.level != "error")
+
+
+def flaws(
+    building: Building, frequency: float, rail: Railway | None = None, area: Area | None = None
+) -> Iterator[Finding]:
+    """Of the building, and of a rail and an area where they are given."""
+    yield from (Finding("error", problem) for problem in building.problems)
+    yield from (Finding("warning", each) for each in building.ignored)
+    yield from _materials(building, frequency)
+    if building.parts:
+        yield from _geometry(building, rail, area)
+    elif not building.unread:
+        yield Finding("error", "The scene has no surfaces. Check scene.geometry.")
 
 
 def _materials(building: Building, frequency: float) -> Iterator[Finding]:

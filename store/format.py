@@ -60,9 +60,9 @@ class Store:
     def finish(self) -> None:
         for leftover in self.path.rglob("*.partial"):
             leftover.unlink()
-        self.group.update_attributes({"complete": True})
         with warnings.catch_warnings(action="ignore", category=ZarrUserWarning):
-            zarr.consolidate_metadata(self.path)
+            zarr.consolidate_metadata(self.path).update_attributes({"complete": True})
+        self.group = zarr.open_group(self.path, mode="r+", use_consolidated=False)
 
     def read(self, name: str, index: Any = ...) -> np.ndarray:
         array = self._array(name)

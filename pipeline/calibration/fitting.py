@@ -9,14 +9,15 @@ from jaxtyping import Bool, Float, Int
 from pipeline.calibration import rivals
 from pipeline.calibration.cells import Cells, make_cells, receiver_floor
 from pipeline.calibration.positions import doubts, indoor_rows
-from pipeline.calibration.regression import Fit, Levels, Model, cross_validated, fit
+from pipeline.calibration.regression import Fit, Levels, Model, cross_validated, fit, unseen_by
 from pipeline.calibration.survey_file import Survey, read_survey
 from pipeline.calibration.traced_model import TracedModel, find_paths, with_budget
 from pipeline.io import InputError, progress
 from pipeline.io.workers import Workers
 from pipeline.settings import Settings
 from pipeline.worlds import TracedWorld, load_configured_building
-from scenes import Building, check_scene
+from scenes import Building
+from scenes.checks import flaws
 from scenes.formats.calibration_file import Calibration, describe
 from scenes.walls import Walls
 
@@ -59,11 +60,13 @@ def fit_survey(settings: Settings, workers: Workers) -> Calibrated:
         settings: Their `survey`, `scene`, `trace` and `radio.frequency` count. No rail is needed.
         workers: Who traces and fits.
     """
-    survey, building, frequency = (
-        read_survey(settings.survey),
-        _building(settings),
-        settings.radio.frequency,
-    )
+    return fit_building(read_survey(settings.survey), given_building(settings), settings, workers)
+
+
+def fit_building(
+    survey: Survey, building: Building, settings: Settings, workers: Workers
+) -> Calibrated:
+    frequency = settings.radio.frequency
     indoors = indoor_rows(survey, building)
     walls = Walls.cut(building, float(np.median((survey.tx + survey.rx)[:, 2]) / 2), frequency)
     floor = (
@@ -129,7 +132,7 @@ def fit_survey(settings: Settings, workers: Workers) -> Calibrated:
     )
 
 
-def _building(settings: Settings) -> Building:
+def given_building(settings: Settings) -> Building:
     scene = replace(settings.scene, calibration=None)  # a new fit starts from the building itself
     building = (
         None
@@ -138,9 +141,8 @@ def _building(settings: Settings) -> Building:
     )
     if building is None:
         raise InputError(f"scene={scene.name} has no materials to fit. Give a building.")
-    found = check_scene(building, None, None, frequency=settings.radio.frequency, diffraction=False)
     if errors := [
-        f.message for f in found if f.level == "error" and not f.message.startswith("There is no ")
+        f.message for f in flaws(building, settings.radio.frequency) if f.level == "error"
     ]:
         raise InputError("\n".join(errors))
     return building
@@ -192,14 +194,12 @@ def _fitted(
     traced: TracedModel, cells: Cells, rows: np.ndarray, fold: np.ndarray, workers: Workers
 ) -> tuple[Fit, Levels]:
     """The fit to all cells; and each cell as a fit predicts it that began anew without its fold."""
-    fits, held_out = [], np.full(len(cells.level), np.nan)
+    fits = []
     with progress("fit", folds := int(fold.max()) + 2, "fits") as bar:
         for each in workers.map(_fit, (traced, cells), [rows[fold != n] for n in range(folds)]):
             fits.append(each)
             bar.update()
-    for number, each in enumerate(fits):
-        held_out[rows[fold == number]] = each.predicted[rows[fold == number]]
-    return fits[-1], held_out
+    return fits[-1], unseen_by(dict(enumerate(fits)), cells, rows, fold)
 
 
 def _fit(job: tuple[TracedModel, Cells], rows: np.ndarray) -> Fit:

@@ -94,10 +94,17 @@ def cross_validated(
     model: Model, cells: Cells, rows: Int[np.ndarray, " row"], fold: Int[np.ndarray, " row"]
 ) -> Levels:
     """Each of these cells as a fit predicts it that saw none of its fold; NaN elsewhere."""
+    fits = {number: fit(model, cells, rows[fold != number]) for number in np.unique(fold)}
+    return unseen_by(fits, cells, rows, fold)
+
+
+def unseen_by(
+    fits: dict[int, Fit], cells: Cells, rows: Int[np.ndarray, " row"], fold: Int[np.ndarray, " row"]
+) -> Levels:
+    """The same, from each fold's fit."""
     predicted = np.full(len(cells.level), np.nan)
-    for number in np.unique(fold):
-        held = rows[fold == number]
-        predicted[held] = fit(model, cells, rows[fold != number]).predicted[held]
+    for number, each in fits.items():
+        predicted[rows[fold == number]] = each.predicted[rows[fold == number]]
     return predicted
 
 

@@ -25,12 +25,9 @@ def _finish(job: Job) -> None:
     update_map(job)
 
 
-@stage(check=_check, always=_finish)
-def build_map(job: Job) -> dict[str, Any]:
-    path = job.out / "map.zarr"
-    write_map(job.site, path, job.settings, job.workers)
-    emmap = job.system.emmap
-    pooled, total = np.nansum(store.MapStore(path).read("pooled_power")), emmap.table["power"].sum()
+def _figures(job: Job) -> dict[str, Any]:
+    emmap, stored = job.system.emmap, store.MapStore(job.out / "map.zarr")
+    pooled, total = np.nansum(stored.read("pooled_power")), emmap.table["power"].sum()
     figures = {
         "links": emmap.table.shape[0] * emmap.table.shape[1],
         "rays": emmap.attrs["rays"],
@@ -49,3 +46,9 @@ def build_map(job: Job) -> dict[str, Any]:
             "percentiles": np.percentile(errors, np.arange(0, 101, 2)).round(2),
         },
     }
+
+
+@stage(check=_check, always=_finish, recall=_figures)
+def build_map(job: Job) -> dict[str, Any]:
+    write_map(job.site, job.out / "map.zarr", job.settings, job.workers)
+    return _figures(job)

@@ -20,11 +20,18 @@ def dimension(job: Job) -> None:
     Places.on(job.site.rail, job.settings)
     build_map(job)
     _dimension(job)
-    content = json.loads((job.out / "dimension.json").read_bytes())
-    print(f"\n{dimension_summary(content)}\nPage: {job.out / 'dimension.html'}")
+    print(f"\n{dimension_summary(_stored(job))}\nPage: {job.out / 'dimension.html'}")
 
 
-@stage(needs=["build_map"])
+def _stored(job: Job) -> dict[str, Any]:
+    return json.loads((job.out / "dimension.json").read_bytes())
+
+
+def _figures(job: Job) -> dict[str, Any]:
+    return {"needed": _stored(job)["needed"]}
+
+
+@stage(needs=["build_map"], recall=_figures)
 def _dimension(job: Job) -> dict[str, Any]:
     sizings = count_antennas(job.site, job.system, job.workers, job.users)
     for kind, sizing in sizings.items():
@@ -34,7 +41,7 @@ def _dimension(job: Job) -> dict[str, Any]:
     write_text(job.out / "dimension.html", dimension_page(sizings, job.site, job.system))
     content = _content(job, sizings)
     write_json(job.out / "dimension.json", plain(content))  # last, since it carries the key
-    return {"needed": content["needed"]}
+    return _figures(job)
 
 
 def _content(job: Job, sizings: dict[str, Sizing]) -> dict[str, Any]:

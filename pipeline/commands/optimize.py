@@ -39,14 +39,18 @@ def _needs(job: Job) -> list[str]:
     return ["build_map", "train"] if job.settings.learns else ["build_map"]
 
 
-@stage(needs=_needs, check=_check, always=_write_csv)
-def optimize(job: Job) -> dict[str, Any]:
-    surrogate = job.surrogate if job.settings.learns else None
-    plan = make_plan(job.site, job.system, surrogate, job.users)
-    plan.save(job.out / "plan.json")
+def _figures(job: Job) -> dict[str, Any]:
+    plan = read_plan(job.out / "plan.json")
     return {
         "method": plan.method,
         "rate_bps_hz": plan.rate_bps_hz,
         "baselines": plan.baselines,
         "service": plan.service,
     }
+
+
+@stage(needs=_needs, check=_check, always=_write_csv, recall=_figures)
+def optimize(job: Job) -> dict[str, Any]:
+    surrogate = job.surrogate if job.settings.learns else None
+    make_plan(job.site, job.system, surrogate, job.users).save(job.out / "plan.json")
+    return _figures(job)

@@ -15,10 +15,7 @@ def check_labels(job: Job) -> None:
     check_training(job.settings)
 
 
-@stage(needs=["build_map", "label"], check=check_labels)
-def train(job: Job) -> dict[str, Any]:
-    labels = store.LabelStore(job.out / "labels.zarr")
-    job.keep(train_surrogate(job.system, labels, job.out / "surrogate.keras", job.workers))
+def _figures(job: Job) -> dict[str, Any]:
     card = job.surrogate.card
     scores = card["scores"]
     log.info(
@@ -27,3 +24,10 @@ def train(job: Job) -> dict[str, Any]:
         f"{scores['rmse']:.2f} and {scores['formula']['rmse']:.2f}."
     )
     return scores | {"error_at_optimum": card.get("error_at_optimum", [])}
+
+
+@stage(needs=["build_map", "label"], check=check_labels, recall=_figures)
+def train(job: Job) -> dict[str, Any]:
+    labels = store.LabelStore(job.out / "labels.zarr")
+    job.keep(train_surrogate(job.system, labels, job.out / "surrogate.keras", job.workers))
+    return _figures(job)

@@ -26,11 +26,13 @@ def stage(
     needs: Sequence[str] | Callable[[Job], Sequence[str]] = (),
     check: Verb | None = None,
     always: Verb | None = None,
+    recall: Work | None = None,
 ) -> Callable[[Work], Verb]:
     """Make a verb of a function that does the work and returns its figures.
 
     `needs` are the verbs whose outputs it reads. `check` refuses bad settings before all else,
-    and `always` runs last, even when the work is skipped.
+    and `always` runs last, even when the work is skipped. `recall` gives the figures of a finished
+    output, if a kill came before they were recorded.
     """
 
     def decorate(work: Work) -> Verb:
@@ -44,12 +46,17 @@ def stage(
                 _borrow(job, needed)
                 require(job, needed)
             with sole_writer(job.out, job.out / ".lock"), _turn(job, verb):
+                start, unrecorded = time.perf_counter(), job.out / f".{verb}.unrecorded"
                 if verb in OUTPUTS and (_borrow(job, verb) or not flaw(job, verb, job.out)):
                     log.info(f"{verb}: up to date")
                     job.system  # noqa: B018 (its caveats hold for what is kept, too)
+                    if recall and unrecorded.exists():
+                        job.record(verb, recall(job), start)
                 else:
-                    start = time.perf_counter()
+                    if recall:
+                        unrecorded.touch()
                     job.record(verb, work(job), start)
+                unrecorded.unlink(missing_ok=True)
                 if always:
                     always(job)
 

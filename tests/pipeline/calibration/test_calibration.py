@@ -93,6 +93,10 @@ def test_a_messy_survey_brings_the_map_to_the_truth_and_plans_carry_the_doubt(
     predicted = np.array([row["predicted_db"] for row in rows], float)
     assert np.sqrt(np.mean((predicted - true)[20:30] ** 2)) < 1.5 and rows[20]["rss_dbm"] == ""
     assert rows[0]["source"] == "'=AP1"
+    again = "calibrate", *ROOM, f"survey.file={tmp_path / 'walk.csv'}", f"out={tmp_path}"
+    kept = emmap_cli(*again)[1]
+    assert "up to date" in kept and "receiver's floor" in kept and figures["summary"] in kept
+    assert "takes 10 to" in emmap_cli(*again, "survey.cell=10")[1]  # other settings fit anew
 
     keys = [
         *ROOM,

@@ -13,6 +13,7 @@ import yaml
 from emmap import Settings, load_building
 from pipeline.commands.cli import VERBS
 from pipeline.commands.running.config import compose
+from pipeline.commands.running.job import Job, read_metrics
 from pipeline.commands.running.launcher import job_name
 from pipeline.report.sweep import read_sweep
 from pipeline.siblings.store import LabelStore
@@ -166,6 +167,19 @@ def test_lost_side_files_return_and_the_user_s_own_stay(tiny, emmap_cli, tmp_pat
         lost.unlink()
     assert emmap_cli("run", *tiny.overrides, f"out={out}")[1].count("up to date") == 4
     assert mesh.exists() and (out / "plan.csv").exists() and note.read_text() == "mine"
+
+
+def test_figures_that_a_kill_lost_return_without_the_work(tiny, emmap_cli, tmp_path, monkeypatch):
+    out, record = tiny.copy(tmp_path / "out"), Job.record
+    shutil.rmtree(out / "map.zarr")
+    (out / "metrics.json").unlink()
+    monkeypatch.setattr(Job, "record", lambda *_: sys.exit(9))
+    with pytest.raises(SystemExit):
+        emmap_cli("build_map", *tiny.overrides, f"out={out}")
+    monkeypatch.setattr(Job, "record", record)
+    assert "up to date" in emmap_cli("build_map", *tiny.overrides, f"out={out}")[1]
+    now, then = (read_metrics(each)["build_map"] | {"seconds": 0} for each in (out, tiny.out))
+    assert now == then
 
 
 def test_damaged_outputs_get_a_message(tiny, emmap_cli, tmp_path):
