@@ -1,4 +1,4 @@
-"""One driver and 1,000 light workers, whose tasks sleep as long as labels take."""
+"""One driver and many light workers, whose tasks sleep as long as labels take."""
 
 import json
 import math
@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import dask
 import distributed
@@ -18,25 +19,70 @@ import numpy as np
 import psutil
 
 from benchmarks.demo import demo_job
-from benchmarks.light_workers import allow_many_sockets, hold, pretend
+from benchmarks.light_workers import allow_many_sockets, pretend
 from benchmarks.tools import Row
-from emmap import System, Workers
+from emmap import Workers
 from pipeline.settings.stages import DaskSettings
 from pipeline.siblings import store
 from pipeline.surrogate.labels import create_store, pack_range, task_size
 
-WORKERS, LABELS, PER_PROCESS = 1000, 10_000_000, 250
+WORKERS, LABELS = 1000, 10_000_000
+FITTING, TASKS_EACH = 250, 4  # light workers that two cores can carry beside the driver
+PER_PROCESS = 125
 RECEIVERS = 64  # of the whole map: each holds it twice
+
+
+class Stage(NamedTuple):
+    busy: float  # share of the workers' time, from the first submission to the last write
+    cpu_s: np.ndarray  # for each task: the driver's, and the scheduler's
 
 
 def measure(work: Path) -> list[Row]:
     allow_many_sockets()
     system = demo_job(work, "subway").system
+    labels = replace(system.settings.labels, count=LABELS)
+    system = replace(system, settings=replace(system.settings, labels=labels))
+    size, tasks = task_size(LABELS), math.ceil(LABELS / task_size(LABELS))
     with tempfile.TemporaryDirectory(dir=work) as folder:
-        rows, stage_s, busy_s = _feeding(system, Path(folder))
-    more, sending_s = _sending(pickle.dumps(system))
-    whole = f"{busy_s / (stage_s + sending_s):.0%}"
-    return [*rows, *more, ("busy over the whole stage, with that sending added", "", whole)]
+        stored = create_store(system, Path(folder, "labels.zarr"))
+        stored.resize(LABELS)
+        pack_range((system, stored.packer()), range(8))
+        start = time.perf_counter()
+        files = pack_range((system, stored.packer()), range(size)).files
+        job = task_s, _ = time.perf_counter() - start, files
+        few, many = (
+            _stage(stored, job, FITTING, TASKS_EACH * FITTING),
+            _stage(stored, job, WORKERS, tasks),
+        )
+    sending, sending_s = _sending(pickle.dumps(system))
+    kilobytes, cost_s = sum(map(len, files.values())) / 1e3, many.cpu_s.max()
+    # The map is sent, the workers take their turns, and the last turn's results are written.
+    whole_s = sending_s + math.ceil(tasks / WORKERS) * task_s + tasks % WORKERS * cost_s
+    return [
+        (
+            "a task, in a stage of 10⁷ labels",
+            "",
+            f"{size:,} labels, {task_s:.1f} s, {kilobytes:,.0f} kB",
+        ),
+        (
+            "its cost to the driver, with writing; to the scheduler",
+            "",
+            "{:.1f}; {:.1f} ms".format(*many.cpu_s * 1e3),
+        ),
+        ("by these costs: the workers that can be kept busy", "800", f"{task_s / cost_s:,.0f}"),
+        *sending,
+        (
+            "by these costs: 1,000 busy over that whole stage",
+            "80%",
+            f"{tasks * task_s / WORKERS / whole_s:.0%} of {whole_s:.0f} s",
+        ),
+        (f"{FITTING} light workers, busy over {TASKS_EACH} tasks each", "80%", f"{few.busy:.0%}"),
+        (
+            f"{WORKERS:,} light workers on the same two cores, over the whole stage",
+            "",
+            f"{many.busy:.0%}",
+        ),
+    ]
 
 
 @contextmanager
@@ -63,54 +109,20 @@ def _cluster(count: int) -> Iterator[tuple[distributed.Client, Workers, psutil.P
         yield client, stack.enter_context(Workers(DaskSettings(address, timeout=60))), scheduler
 
 
-def _feeding(system: System, folder: Path) -> tuple[list[Row], float, float]:
-    """Also the stage's seconds, and those that a worker is busy."""
-    labels = replace(system.settings.labels, count=LABELS)
-    system = replace(system, settings=replace(system.settings, labels=labels))
-    stored, size = create_store(system, folder / "labels.zarr"), task_size(LABELS)
-    stored.resize(LABELS)
-    pack_range((system, stored.packer()), range(8))
-    start = time.perf_counter()
-    files = pack_range((system, stored.packer()), range(size)).files
-    task_s, tasks, spans = time.perf_counter() - start, math.ceil(LABELS / size), []
+def _stage(
+    stored: store.LabelStore, job: tuple[float, dict[str, bytes]], count: int, tasks: int
+) -> Stage:
+    with _cluster(count) as (_, workers, scheduler):
 
-    with _cluster(WORKERS) as (_, workers, scheduler):
-        cpu = -np.array([sum(each.cpu_times()[:2]) for each in (psutil.Process(), scheduler)])
-        start = time.time()
-        for n, (got, *span) in enumerate(workers.map(pretend, (task_s, files), range(tasks))):
-            named = {key.replace("/c/0", f"/c/{n}"): content for key, content in got.items()}
-            stored.append_packed(store.Packed(min((n + 1) * size, LABELS), named))
-            spans.append(span)
-        stage_s = time.time() - start
-        cpu += [sum(each.cpu_times()[:2]) for each in (psutil.Process(), scheduler)]
-    begun, ended = np.transpose(spans)
-    first, last = np.sort(begun)[[WORKERS - 1, -1]]
-    steady = (ended.clip(first, last) - begun.clip(first, last)).sum() / WORKERS / (last - first)
-    each, kilobytes = cpu / tasks, sum(map(len, files.values())) / 1e3
-    rows = [
-        (
-            "a task of a stage of 10⁷ labels",
-            "",
-            f"{size:,} labels, {task_s:.1f} s, {kilobytes:,.0f} kB",
-        ),
-        (
-            "its cost to the driver, with writing; to the scheduler",
-            "",
-            "{:.1f}; {:.1f} ms".format(*each * 1e3),
-        ),
-        ("by these costs: the workers that can be fed", "1,000", f"{task_s / each.max():,.0f}"),
-        (
-            f"{WORKERS:,} light workers: busy from their start until the last task's",
-            "80%",
-            f"{steady:.0%}",
-        ),
-        (
-            "busy over the whole stage",
-            "",
-            f"{tasks * task_s / WORKERS / stage_s:.0%} of {stage_s:.0f} s",
-        ),
-    ]
-    return rows, stage_s, tasks * task_s / WORKERS
+        def cpu_s() -> np.ndarray:
+            return np.array([sum(each.cpu_times()[:2]) for each in (psutil.Process(), scheduler)])
+
+        start, before = time.perf_counter(), cpu_s()
+        for n, files in enumerate(workers.map(pretend, job, range(tasks))):
+            named = {key.replace("/c/0", f"/c/{n}"): content for key, content in files.items()}
+            stored.append_packed(store.Packed(n, named))
+        busy = tasks * job[0] / count / (time.perf_counter() - start)
+        return Stage(busy, (cpu_s() - before) / tasks)
 
 
 def _sending(content: bytes) -> tuple[list[Row], float]:
@@ -122,7 +134,7 @@ def _sending(content: bytes) -> tuple[list[Row], float]:
 
     with _cluster(RECEIVERS) as (client, workers, _):
         start = time.perf_counter()
-        list(workers.map(hold, content, [0.5] * 3 * RECEIVERS))
+        list(workers.map(pretend, (0.5, None, content), range(3 * RECEIVERS)))
         seconds, sent = time.perf_counter() - start, [*client.run(copies).values()]
     copy_s, fan = (
         seconds / (1 + sum(sent)),

@@ -21,15 +21,11 @@ QUIET = {
 }
 
 
-def pretend(job: tuple[float, Any], _: int) -> tuple[Any, float, float]:
-    """Take as long as a real task, and return as much; with the times of its start and end."""
-    start, (seconds, result) = time.time(), job
+def pretend(job: tuple[Any, ...], _: int) -> Any:
+    """Take as long as a real task, and return as much."""
+    seconds, result = job[:2]
     time.sleep(seconds)
-    return result, start, start + seconds
-
-
-def hold(_: bytes, seconds: float) -> None:
-    time.sleep(seconds)
+    return result
 
 
 def allow_many_sockets() -> None:

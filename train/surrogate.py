@@ -9,7 +9,7 @@ import numpy as np
 import tensorflow as tf
 from jaxtyping import Float32, Int
 
-from pipeline.io import InputError
+from pipeline.io import InputError, replacing
 
 from .card import add_card, read_card
 
@@ -50,10 +50,9 @@ class Surrogate:
             ) from None
 
     def save(self, path: Path) -> None:
-        draft = path.with_name(f".new.{path.name}")
-        self.model.save(draft)
-        add_card(draft, self.card)
-        draft.replace(path)
+        with replacing(path) as draft:
+            self.model.save(draft)
+            add_card(draft, self.card)
 
     def predict(
         self, inputs: Inputs, rows: np.ndarray | None = None

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import Complex, Float, Int
-from threadpoolctl import threadpool_limits
 
 from pipeline.antennas import Dictionary
 from pipeline.channel.clusters import phasors, table_index
 from pipeline.channel.paths import Paths
+from pipeline.kernels import one_blas_thread
 from pipeline.settings.kinds import SPEED_OF_LIGHT
 
 SHIFT_WAVELENGTHS = 5.0  # a judged user moves up to this far in x and in y
@@ -54,7 +54,7 @@ def sum_paths(
     h = np.zeros((cases, antennas, len(dictionary), users), complex)
     order = np.argsort(paths.link, kind="stable")
     links, starts = np.unique(paths.link[order], return_index=True)
-    with threadpool_limits(1, "blas"):  # threads only slow products this small
+    with one_blas_thread():
         for link, rows in zip(links.tolist(), np.split(order, starts)[1:], strict=True):
             n, k = divmod(link, users)
             h[:, n, :, k] = phasors(lengths(rows, k), wavelength) @ weights[rows]

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Float32, Int
-from numba import njit
 
 from pipeline.antennas import Dictionary
 from pipeline.channel.clusters import POLARISED, Clusters, phasors, table_index
@@ -110,7 +109,7 @@ def _moduli(dictionary: Dictionary) -> Float32[np.ndarray, "181 360 pattern"]:
     return np.abs(dictionary.table)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _split(
     clusters: Clusters,
     towards: tuple[np.ndarray, np.ndarray],

@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Float32, Int
 from numba import njit
 
+from pipeline.kernels import fast_kernel
 from pipeline.placement import at_rate, settle
 
-_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 _f32 = np.float32
 _STEPS, _TRIAL_STEPS = 24, 3  # towards the formula's fixed point
 _CHECKED, _SWEEPS = 4, 3
@@ -63,7 +63,7 @@ def _improved(snr: Snr, clash: np.ndarray, worth: np.ndarray, rows: Rows, fixed:
     return Choice(value, rows[order], patterns[:, order])
 
 
-@_kernel
+@fast_kernel
 def _value(g: np.ndarray, worth: np.ndarray) -> float:
     """The mean worth of a user, from the SNRs `[set, antenna, user]`."""
     sets, antennas, users = g.shape
@@ -76,7 +76,7 @@ def _value(g: np.ndarray, worth: np.ndarray) -> float:
     return total / (sets * users)
 
 
-@_kernel
+@fast_kernel
 def _tried(snr: np.ndarray, g: np.ndarray, n: int, worth: np.ndarray) -> np.ndarray:
     """Each set's worth with each candidate in antenna n's place: `settle`, for many at once."""
     sets, users, candidates = snr.shape
@@ -101,7 +101,7 @@ def _tried(snr: np.ndarray, g: np.ndarray, n: int, worth: np.ndarray) -> np.ndar
     return out
 
 
-@_kernel
+@fast_kernel
 def _step(
     g: np.ndarray, own: np.ndarray, n: int, t: np.ndarray, s: np.ndarray, sums: np.ndarray
 ) -> None:

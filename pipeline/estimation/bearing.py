@@ -11,8 +11,7 @@ from jaxtyping import Complex64, Float
 from numba import njit
 
 from pipeline.antennas import Dictionary
-
-_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+from pipeline.kernels import fast_kernel
 
 _AZIMUTHS, _ZENITHS = np.arange(0, 360, 12), np.array([100, 120, 135, 150, 165])  # first guesses
 _POLE = 8  # degrees; dipoles hear nothing there, so any gain would fit
@@ -40,14 +39,14 @@ def manifold(dictionary: Dictionary) -> Manifold:
     return Manifold(table, beams, degrees, 91 if mirrored else _POLE)
 
 
-@_kernel
+@fast_kernel
 def nearest_beam(array: Manifold, heard: np.ndarray, degrees: np.ndarray) -> None:
     """Set `degrees` to the first guess that explains most of `heard`."""
     match = array.beams @ heard
     degrees[:] = array.degrees[np.argmax(match.real * match.real + match.imag * match.imag)]
 
 
-@_kernel
+@fast_kernel
 def refine_direction(array: Manifold, heard: np.ndarray, degrees: np.ndarray) -> complex:
     """Improve `degrees` by Gauss-Newton steps, replace `heard` by its fit, and return the gain."""
     column, row = round(degrees[0]) % 360, min(max(round(degrees[1]), array.top), 180 - _POLE)
@@ -73,7 +72,7 @@ def refine_direction(array: Manifold, heard: np.ndarray, degrees: np.ndarray) ->
     return match / norm
 
 
-@_kernel
+@fast_kernel
 def _step(array: Manifold, heard: np.ndarray, row: int, column: int) -> tuple[float, float, float]:
     """The energy that a direction of the table explains, and the step from it in degrees."""
     gg = aa = ab = bb = np.float32(1e-20)

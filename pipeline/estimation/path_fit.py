@@ -6,20 +6,17 @@ and its delay, direction and gain are fitted again (the M-step).
 """
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex64, Float, Float32
-from numba import njit
-from threadpoolctl import ThreadpoolController
 
 from pipeline.antennas import Dictionary
 from pipeline.channel import Rays
 from pipeline.estimation.bearing import Manifold, manifold, nearest_beam, refine_direction
 from pipeline.estimation.pilots import Pilots, Response, least_squares, tone_offsets
-
-_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+from pipeline.kernels import fast_kernel, one_blas_thread
 
 _DETECTION = 14.0  # a path's energy over the noise; noise alone passes about once in 300 links
 _FAINT = 0.01  # share of a link's energy below which a path stays in the residual
@@ -61,16 +58,9 @@ def sage(pilots: Pilots, dictionary: Dictionary, paths: int, sweeps: int = 1) ->
         np.zeros((*shape, patterns), np.complex64),
         np.zeros((antennas, users, patterns), np.float32),
     )
-    with _blas().limit(limits=1):  # on matrices this small, threads only wait for each other
+    with one_blas_thread():
         _sage(y, manifold(dictionary), _to_taps(tones), 1 / users, sweeps, out)
     return out
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  # its BLAS is the one that the kernels call
-
-    return ThreadpoolController().select(user_api="blas")
 
 
 @lru_cache(maxsize=8)
@@ -78,7 +68,7 @@ def _to_taps(tones: int) -> Complex64[np.ndarray, "tone tap"]:
     return np.exp(2j * np.pi * np.outer(tone_offsets(tones), range(tones))).astype(np.complex64)
 
 
-@_kernel
+@fast_kernel
 def _sage(
     y: np.ndarray, array: Manifold, to_taps: np.ndarray, noise: float, sweeps: int, out: Estimate
 ) -> None:
@@ -119,7 +109,7 @@ def _sage(
             out.residual[n, k, u] = max(_energy(rest[u]) / tones - noise, 0)
 
 
-@_kernel
+@fast_kernel
 def _fit_delay(y: np.ndarray, field: np.ndarray, delay: float, wave: np.ndarray) -> float:
     """Gauss-Newton steps from `delay`, on the patterns combined by `field`. Fills `wave`."""
     patterns, tones = y.shape
@@ -143,7 +133,7 @@ def _fit_delay(y: np.ndarray, field: np.ndarray, delay: float, wave: np.ndarray)
     return delay
 
 
-@_kernel
+@fast_kernel
 def _fill_wave(delay: float, wave: np.ndarray) -> None:
     angle = -2 * math.pi * delay / len(wave)
     value, turn = np.exp(-0.5j * angle * (len(wave) - 1)), np.exp(1j * angle)
@@ -151,7 +141,7 @@ def _fill_wave(delay: float, wave: np.ndarray) -> None:
         wave[t], value = value, value * turn
 
 
-@_kernel
+@fast_kernel
 def _project(y: np.ndarray, wave: np.ndarray, field: np.ndarray) -> None:
     """What each pattern hears at one delay."""
     for u in range(len(y)):
@@ -162,7 +152,7 @@ def _project(y: np.ndarray, wave: np.ndarray, field: np.ndarray) -> None:
         field[u] = complex(real, imag) / len(wave)
 
 
-@_kernel
+@fast_kernel
 def _add(y: np.ndarray, sign: int, field: np.ndarray, wave: np.ndarray) -> None:
     for u in range(len(y)):
         weight = np.float32(sign) * field[u]
@@ -170,7 +160,7 @@ def _add(y: np.ndarray, sign: int, field: np.ndarray, wave: np.ndarray) -> None:
             y[u, t] += weight * wave[t]
 
 
-@_kernel
+@fast_kernel
 def _energy(values: np.ndarray) -> np.float32:
     total = np.float32(0)
     for i in range(len(values)):

@@ -3,13 +3,13 @@
 import pickle
 import time
 import uuid
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from itertools import islice, takewhile
 from typing import Any, Self, TypeVar
 
+import dask
 import distributed
 from distributed.client import ClosedClientError
 
@@ -28,6 +28,7 @@ _LEAST_AHEAD = 32  # on another's cluster: an adaptive one grows by the work tha
 _RECOUNT = 0.5  # s between counts of the workers
 _RESTART = 60.0  # s that a worker may take to come
 _SMALL_PARCEL = 100_000  # bytes that go with each task, which leaves dask free in placing it
+_LARGE_IS_MEANT = {"distributed.admin.large-graph-warning-threshold": "1TB"}
 _AT_ONCE = 32  # results in one request
 
 
@@ -85,7 +86,7 @@ class Workers:
         shared: bytes | distributed.Future = content
         if len(content) > _SMALL_PARCEL:
             # As a task's result it is copied from worker to worker, and made anew if all lose it.
-            with warnings.catch_warnings(action="ignore", category=UserWarning):  # that it is large
+            with dask.config.set(_LARGE_IS_MEANT):
                 shared = client.submit(memoryview, content, key=f"parcel-{name}")
 
         def submit(count: int) -> list[distributed.Future]:
@@ -93,9 +94,10 @@ class Workers:
                 return []
             errands = [errand(code, item) for item in some.values()]
             keys = [(f"emmap_{name}", order) for order in some]
-            return client.map(
-                pickle.loads, errands, key=keys, priority=-min(some), buffers=[shared]
-            )
+            with dask.config.set(_LARGE_IS_MEANT):
+                return client.map(
+                    pickle.loads, errands, key=keys, priority=-min(some), buffers=[shared]
+                )
 
         return submit
 

@@ -1,14 +1,11 @@
 """Vector arithmetic on 32 draws at once, for the compiled rates and the selector."""
 
+from pipeline.kernels.compiling import fast_kernel, inlined, kernel, one_blas_thread
 from pipeline.kernels.lanes import (
-    LANES,
-    LINE,
     add_power,
     add_scaled,
     gather,
     if_less,
-    inlined,
-    kernel,
     load,
     mix_line,
     prefetch,
@@ -20,6 +17,7 @@ from pipeline.kernels.lanes import (
     write,
     zero,
 )
+from pipeline.kernels.lowering import LANES, LINE
 from pipeline.kernels.triangular import (
     Planes,
     Tile,
@@ -47,6 +45,7 @@ __all__ = [
     "as_planes",
     "copy",
     "empty_aligned",
+    "fast_kernel",
     "gather",
     "if_less",
     "inlined",
@@ -56,6 +55,7 @@ __all__ = [
     "log2_det",
     "make_tiles",
     "mix_line",
+    "one_blas_thread",
     "prefetch",
     "read",
     "reset",

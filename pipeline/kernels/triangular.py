@@ -9,13 +9,13 @@ import math
 import numpy as np
 from jaxtyping import Float, Float32, Int
 
+from pipeline.kernels.compiling import kernel
 from pipeline.kernels.lanes import (
     LANES,
     add_power,
     add_product,
     conj,
     gather,
-    kernel,
     load,
     real,
     reciprocal,

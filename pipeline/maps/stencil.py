@@ -6,6 +6,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numba import njit
 
+from pipeline.kernels import kernel
+
 
 class Stencil(NamedTuple):
     """Up to four grid points a user. The weights sum to 1, or to 0 if none can be seen."""
@@ -32,7 +34,7 @@ def find_stencil(
     return Stencil(point, weight, (place[:, None] - point) * step)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _weigh(
     place: np.ndarray, free: np.ndarray, walls: np.ndarray, point: np.ndarray, weight: np.ndarray
 ) -> None:

@@ -140,7 +140,6 @@ class Agent:
             self._frames = []  # a frame that has taught the surrogate can no longer test it
 
     def _tune(self, inputs: "train.Inputs", rates: np.ndarray) -> bool:
-
         tuning = self.system.settings.finetune
         self._tuner = self._tuner or train.Tuner(self.surrogate, tuning.layers)
         held = np.arange(len(rates))[::-1] % _HELD_OUT == 0

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipeline.maps import Placement, System, Users
-from pipeline.placement import CoreChannels
 from pipeline.siblings import train
-from pipeline.surrogate import Labels, pooled_inputs, users_of
+from pipeline.surrogate import Labels, core_inputs, pooled_inputs
 
 
 def as_labels(
@@ -26,5 +25,4 @@ def model_inputs(system: System, labels: Labels) -> "train.Inputs":
     """What the system's map says of each label, in the form that the configured model takes."""
     if system.settings.model.kind == "pooled":
         return pooled_inputs(system, labels)[0]
-    pairs = zip(labels["positions"], users_of(labels), strict=True)
-    return CoreChannels.look_up(system, list(pairs))
+    return core_inputs(system, labels)

@@ -9,11 +9,10 @@ from pipeline.channel import draw_planes, sum_rates
 from pipeline.estimation import Response, least_squares, one_path_errors, receive, sage
 from pipeline.io import progress
 from pipeline.maps import KnownUsers, System
-from pipeline.online.tracking import achieved_rate
 from pipeline.online.truth import Truth
 from pipeline.placement import limits_on
 from pipeline.planning import interval
-from pipeline.selection import Candidates, select_patterns, select_planes
+from pipeline.selection import Candidates, achieved_rate, select_patterns, select_planes
 from pipeline.settings.kinds import MOST_USERS
 from pipeline.settings.seeds import Stream
 from pipeline.users import draw_users, some_of

@@ -153,7 +153,3 @@ class Simulation:
                 each = np.split(place, present.sum(axis=1).cumsum()[:-1])
                 for frame, k in zip(batch, each, strict=True):
                     yield frame, receive(response[:, :, k], rng), channels[..., k], fixed[..., k]
-
-
-def achieved_rate(channels: Candidates, patterns: Int[np.ndarray, " antenna"]) -> float:
-    return float(sum_rates(channels[:, np.arange(len(patterns)), patterns]).mean())

@@ -51,7 +51,6 @@ class Lessons:
 
     def samples(self, system: System) -> list["train.Samples"]:
         """To train, validate and test on, with inputs from this system's map."""
-
         inputs = model_inputs(system, self.labels)
         return [train.Samples(inputs, self.labels["rate"], rows) for rows in self.split]
 
@@ -77,7 +76,6 @@ def fine_tune(
     start: float,
 ) -> Tuned:
     """Tune with inputs from the stale map. `start` is when the work on the labels began."""
-
     settings, rates = lessons.stale.settings, lessons.labels["rate"]
     tuning, schedule = settings.finetune, lessons.schedule
     taught, validation, test = lessons.samples(lessons.stale)
@@ -120,7 +118,6 @@ def fine_tune(
 
 def tuned_copy(original: "train.Surrogate", lessons: Lessons, refreshed: bool) -> "train.Surrogate":
     """`fine_tune` without its comparisons. `refreshed` takes the inputs from the changed world."""
-
     known = lessons.fresh if refreshed and lessons.fresh else lessons.stale
     taught, validation, _ = lessons.samples(known)
     tuner = train.Tuner(original, known.settings.finetune.layers)

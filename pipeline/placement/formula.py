@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Float32, Int
 from numba import njit
 
-_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+from pipeline.kernels import fast_kernel
 
 _MIXINGS, _FEW_STEPS, _FINAL_STEPS = 5, 3, 12
 BITS = 0.25  # bit/s/Hz between the entries of a table over a user's rate
@@ -43,7 +43,7 @@ def formula_rates(
     return rates, patterns, slopes
 
 
-@_kernel
+@fast_kernel
 def _rates(
     snr: np.ndarray,
     row: np.ndarray,
@@ -78,7 +78,7 @@ def _rates(
         rates[i, p] = nats / math.log(2)
 
 
-@_kernel
+@fast_kernel
 def _choose(
     options: np.ndarray, g: np.ndarray, t: np.ndarray, s: np.ndarray, patterns: np.ndarray
 ) -> None:
@@ -118,7 +118,7 @@ def _choose(
         _put_in(g, t, s, n, without, options[n, patterns[n]])
 
 
-@_kernel
+@fast_kernel
 def relocate(
     snr: Float32[np.ndarray, "set row pattern user"],
     rail_m: Float[np.ndarray, " row"],
@@ -175,7 +175,7 @@ def relocate(
                     _put_in(g[i], t[i], s[i], n, without[i], snr[i, goal, best[goal, i]])
 
 
-@_kernel
+@fast_kernel
 def settle(g: np.ndarray, t: np.ndarray, s: np.ndarray, steps: int) -> None:
     """Iterate towards the fixed point, ending with an `s` that fits `t`."""
     antennas, users = g.shape

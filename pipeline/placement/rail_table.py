@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
-from numba import njit
 
 from pipeline.channel import Rays
+from pipeline.kernels import fast_kernel
 from pipeline.maps import Placement, Placements, System, Users, UserSets
 
 _COARSEST = 0.25  # m between the rows of a table
@@ -76,7 +76,7 @@ def chosen(
     return np.concatenate([by_pattern, links.direction[*where]], axis=-2)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@fast_kernel
 def _summarise(rays: Rays, clusters: np.ndarray, snr: float, along: np.ndarray, out: Links) -> None:
     antennas, patterns, users = out.snr.shape
     power, square = np.empty(patterns), np.empty(patterns)

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
-from numba import njit
 from scipy.optimize import least_squares
 from scipy.special import ndtr
 
 from pipeline.channel import Service, worth
+from pipeline.kernels import fast_kernel
 from pipeline.placement.formula import BITS, at_rate, settle
 
 Inputs = Float32[np.ndarray, "sample antenna 5 user"]  # as the surrogate's
@@ -24,7 +24,6 @@ USUAL = np.array(
     [[-9.16, 22.34, 5.55, 1.12, 2.38, -1.16], [2.44, 0.18, -1.09, -0.17, -0.22, -0.13]]
 )
 
-_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 _STEPS, _TRIAL_STEPS = 12, 2
 _SHIFT, _SPREAD = -0.3, 0.8  # bit/s/Hz: fading, as the choice of patterns pictures it
 _MOST_FITTED = 4000  # labels
@@ -95,7 +94,7 @@ def _capped(mean: np.ndarray, spread: np.ndarray, service: Service) -> np.ndarra
     return service.per_bit * (within + service.highest * ndtr(-high))
 
 
-@_kernel
+@fast_kernel
 def _terms(inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each user's rate without fading, and the sums that say how it fades."""
     samples, antennas, _, users = inputs.shape
@@ -120,7 +119,7 @@ def _terms(inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rates, terms
 
 
-@_kernel
+@fast_kernel
 def _exchange(
     snr: np.ndarray, row: np.ndarray, part: np.ndarray, patterns: np.ndarray, table: np.ndarray
 ) -> None:

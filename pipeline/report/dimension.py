@@ -17,7 +17,7 @@ from pipeline.io import replacing
 from pipeline.maps import System, caveats
 from pipeline.planning import with_interval
 from pipeline.report.figures import GREY, PALETTE, house_style, svg_uri
-from pipeline.report.floor import RAIL_COLOUR, corners_around, draw_floor
+from pipeline.report.floor import RAIL_COLOUR, cell_corners, corners_around, draw_floor
 from pipeline.report.templating import render
 from pipeline.worlds import Site
 
@@ -116,7 +116,7 @@ def _floor(sizing: Sizing, site: Site, system: System) -> Axes:
     ax = figure.add_subplot()
     dark = np.full(area.shape, np.nan)
     dark[*np.rint((dark_points(sizing, system) - area.grid[0, 0]) / area.step).astype(int).T] = 1
-    (x0, y0), (x1, y1) = area.grid[0, 0] - area.step / 2, area.grid[-1, -1] + area.step / 2
+    (x0, y0), (x1, y1) = cell_corners(area)
     shade = ListedColormap([_DARK])
     ax.imshow(
         dark.T, shade, alpha=0.35, origin="lower", extent=(x0, x1, y0, y1), interpolation="none"

@@ -95,6 +95,11 @@ def corners_around(rail: Railway, area: Area) -> Float[np.ndarray, "2 2"]:
     return np.array([xy.min(axis=0), xy.max(axis=0)])
 
 
+def cell_corners(area: Area) -> Float[np.ndarray, "2 2"]:
+    """The lowest and highest corner of the squares around the grid points."""
+    return area.grid[[0, -1], [0, -1]] + area.step / 2 * np.array([[-1], [1]])
+
+
 def _as_one_line(lines: Iterable[ArrayLike]) -> Float[np.ndarray, "2 point"]:
     """With NaN between them, where the pen lifts."""
     return np.vstack([row for line in lines for row in (np.array(line)[:, :2], [np.nan] * 2)]).T

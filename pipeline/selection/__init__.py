@@ -5,6 +5,7 @@ from pipeline.selection.selector import (
     CandidatePlanes,
     Candidates,
     Selection,
+    achieved_rate,
     select_patterns,
     select_planes,
 )
@@ -13,6 +14,7 @@ __all__ = [
     "CandidatePlanes",
     "Candidates",
     "Selection",
+    "achieved_rate",
     "mbps_of_planes",
     "select_patterns",
     "select_planes",

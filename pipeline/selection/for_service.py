@@ -8,11 +8,10 @@ import math
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
-from numba import njit
 
 from pipeline.channel import Service, worth
+from pipeline.kernels import fast_kernel
 
-_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 _MOST_SWEEPS = 6
 _AT_ONCE = 64  # draws, whose matrices then stay in the cache
 _FACTORS = 8  # share one logarithm
@@ -36,14 +35,14 @@ def mbps_of_planes(
     return np.sum([part.shape[-1] / draws * _mbps_of(part, service) for part in parts], axis=0)
 
 
-@_kernel
+@fast_kernel
 def _mbps_of(h: np.ndarray, service: Service) -> np.ndarray:
     m, v, q = _inverse(h, np.zeros(h.shape[1], np.int64))
     v[:] = 0
     return _mbps(m, v, q, service)
 
 
-@_kernel
+@fast_kernel
 def _exchange(w: np.ndarray, patterns: np.ndarray, service: Service) -> np.ndarray:
     _, antennas, choices, _, _ = w.shape
     m, v, q = _inverse(w, patterns)
@@ -65,7 +64,7 @@ def _exchange(w: np.ndarray, patterns: np.ndarray, service: Service) -> np.ndarr
     return patterns
 
 
-@_kernel
+@fast_kernel
 def _inverse(w: np.ndarray, patterns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """M as `[part, user, user, draw]`, and room for `_project`."""
     _, antennas, _, users, draws = w.shape
@@ -78,7 +77,7 @@ def _inverse(w: np.ndarray, patterns: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return m, v, q
 
 
-@_kernel
+@fast_kernel
 def _project(m: np.ndarray, w: np.ndarray, n: int, u: int, v: np.ndarray, q: np.ndarray) -> None:
     """For the row h of antenna n under pattern u: v = M hᴴ and q = h M hᴴ."""
     _, users, draws = v.shape
@@ -93,7 +92,7 @@ def _project(m: np.ndarray, w: np.ndarray, n: int, u: int, v: np.ndarray, q: np.
             q[d] += w[0, n, u, k, d] * v[0, k, d] - w[1, n, u, k, d] * v[1, k, d]
 
 
-@_kernel
+@fast_kernel
 def _update(m: np.ndarray, v: np.ndarray, q: np.ndarray, sign: float) -> None:
     """Put the projected row in, or with a sign of -1 take it out. This spends `q`."""
     _, users, draws = v.shape
@@ -107,7 +106,7 @@ def _update(m: np.ndarray, v: np.ndarray, q: np.ndarray, sign: float) -> None:
                 m[1, k, j, d] -= q[d] * (v[1, k, d] * v[0, j, d] - v[0, k, d] * v[1, j, d])
 
 
-@_kernel
+@fast_kernel
 def _mbps(m: np.ndarray, v: np.ndarray, q: np.ndarray, service: Service) -> np.ndarray:
     """Each user's, if the projected row were put in. This spends `v` and `q`."""
     _, users, draws = v.shape

@@ -71,7 +71,7 @@ def select_patterns(
     if not _is_fast(solver):
         return _select_convex(w)
     selection = _select_fast(to_planes(w), w, tolerance, restarts)
-    return replace(selection, rate=_rate(w, selection.patterns))
+    return replace(selection, rate=achieved_rate(w, selection.patterns))
 
 
 def select_planes(w: CandidatePlanes, *, solver: str = "fast") -> Selection:
@@ -113,7 +113,7 @@ def _select_fast(
 def _select_convex(w: Candidates) -> Selection:
     weights, optimum = solve_convex(w)
     patterns = weights.argmax(axis=1)
-    return Selection(patterns, _rate(w, patterns), optimum)
+    return Selection(patterns, achieved_rate(w, patterns), optimum)
 
 
 def _starts(weights: Weights, restarts: int | None) -> Int[np.ndarray, "start antenna"]:
@@ -129,7 +129,7 @@ def _starts(weights: Weights, restarts: int | None) -> Int[np.ndarray, "start an
     return np.concatenate([rounded, (np.log(weights + 1 / patterns) + luck).argmax(axis=2)])
 
 
-def _rate(w: Candidates, patterns: Int[np.ndarray, " antenna"]) -> float:
+def achieved_rate(w: Candidates, patterns: Int[np.ndarray, " antenna"]) -> float:
     return float(sum_rates(w[:, np.arange(len(patterns)), patterns]).mean())
 
 

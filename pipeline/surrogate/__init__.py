@@ -7,7 +7,7 @@ from pipeline.surrogate.build import (
     surrogate_key,
     train_surrogate,
 )
-from pipeline.surrogate.inputs import pooled_inputs
+from pipeline.surrogate.inputs import core_inputs, pooled_inputs
 from pipeline.surrogate.labels import (
     Labels,
     Split,
@@ -26,6 +26,7 @@ __all__ = [
     "Split",
     "UserSet",
     "check_training",
+    "core_inputs",
     "draw_placement",
     "label",
     "label_basis",

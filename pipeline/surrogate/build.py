@@ -8,10 +8,9 @@ import numpy as np
 from pipeline.io import InputError, key_of, plain, progress, versions
 from pipeline.io.workers import Workers
 from pipeline.maps import System
-from pipeline.placement import CoreChannels
 from pipeline.settings import Settings
 from pipeline.siblings import store, train
-from pipeline.surrogate.inputs import pooled_inputs
+from pipeline.surrogate.inputs import core_inputs, pooled_inputs
 from pipeline.surrogate.labels import (
     PER_SET,
     Labels,
@@ -19,7 +18,6 @@ from pipeline.surrogate.labels import (
     for_workers,
     make_labels,
     target_of,
-    users_of,
 )
 from pipeline.surrogate.scope import scope_of
 from pipeline.surrogate.scores import score_on_test
@@ -84,8 +82,7 @@ def train_surrogate(
 
     inputs: train.Inputs = pooled
     if settings.model.kind == "paper":
-        pairs = zip(samples["positions"], users_of(samples), strict=True)
-        inputs = CoreChannels.look_up(system, list(pairs))
+        inputs = core_inputs(system, samples)
         surrogate = fit_paper(inputs, rates, split, settings)
     else:
         surrogate = fit_pooled(system, pooled, rates, split, path.with_name("found.zarr"))

@@ -1,4 +1,4 @@
-"""Labels as the arrays that the default model takes."""
+"""Labels as the arrays that the models take."""
 
 from itertools import pairwise
 
@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float32
 
 from pipeline.maps import System
-from pipeline.placement import chosen, formula_rates, link_features, service_patterns
+from pipeline.placement import CoreChannels, chosen, formula_rates, link_features, service_patterns
 from pipeline.surrogate.labels import PER_SET, Labels, users_of
 
 
@@ -34,6 +34,11 @@ def pooled_inputs(
         inputs[some, ..., : len(users[first])] = chosen(links, (where[1],), patterns[0])
         formula[some] = rates[0]
     return inputs, formula
+
+
+def core_inputs(system: System, labels: Labels) -> CoreChannels:
+    """The inputs of the paper's model."""
+    return CoreChannels.look_up(system, [*zip(labels["positions"], users_of(labels), strict=True)])
 
 
 def _runs(labels: Labels) -> list[slice]:

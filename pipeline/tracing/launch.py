@@ -14,6 +14,7 @@ from jaxtyping import Float, Int, UInt
 from numba import njit
 
 from pipeline.channel import Points
+from pipeline.kernels import kernel
 from pipeline.tracing.mirrors import Faces, Mirrors, angle_of
 from pipeline.tracing.pairing import USER, Chains
 from pipeline.tracing.surfaces import LIFT, Casts, Surfaces
@@ -78,7 +79,7 @@ def _lattice(rays: int) -> Float[np.ndarray, "ray 3"]:
     )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _bounce(
     casts: Casts,
     triangle: np.ndarray,

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Float, Float32, Int
 from numba import njit
 
+from pipeline.kernels import kernel
 from pipeline.tracing.mirrors import Mirrors, angle_of
 from pipeline.tracing.screen import as_blocks, screen
 from pipeline.tracing.vectors import Point, dot, move, put, row
@@ -79,7 +80,7 @@ def find_routes(
             yield Routes(*(column[:count] for column in routes))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _fill(
     out: Routes,
     first: int,

@@ -12,6 +12,7 @@ from sionna.rt.path_solvers.paths_buffer import PathsBuffer
 from sionna.rt.utils import WedgeGeometry
 
 from pipeline.channel import Points
+from pipeline.kernels import kernel
 from pipeline.tracing.fields import Hit, to_buffer
 from pipeline.tracing.mirrors import LEVEL, Faces, angle_of
 from pipeline.tracing.pairing import EDGE, USER, Chains, Routes
@@ -99,7 +100,7 @@ def walk_routes(
     return to_buffer(hits, uints(np.arange(len(kept))), uints(depth), *ends, wedges)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _aim(casts: Casts, walk: _Walk, chains: Chains, routes: Routes) -> None:
     """From each origin to just past a reflecting plane, just off an edge, or to the user."""
     for i, route in enumerate(casts.ray):
@@ -113,7 +114,7 @@ def _aim(casts: Casts, walk: _Walk, chains: Chains, routes: Routes) -> None:
         casts.reach[i] = length + (_OVERSHOOT if stop >= 0 else 0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _step(
     casts: Casts,
     triangle: np.ndarray,

@@ -1,6 +1,6 @@
 """The coupler layouts of the default dictionary, and the search that found them.
 
-`python -m pipeline.radio.layouts` runs the search again and rewrites `layouts.json`.
+`python -m pipeline.antennas.layouts` runs the search again and rewrites `layouts.json`.
 """
 
 import json

@@ -19,9 +19,9 @@ from pipeline.channel import turned_back
 from pipeline.maps import EMMap, System
 from pipeline.planning import Plan
 from pipeline.report.figures import data_uri, house_style, svg_uri
-from pipeline.report.floor import RAIL_COLOUR, corners_around, draw_floor
+from pipeline.report.floor import RAIL_COLOUR, cell_corners, corners_around, draw_floor
 from pipeline.report.plan.lobes import lobes
-from scenes import Area, Building
+from scenes import Building
 
 MOST_FRAMES, _MOST_PIXELS = 129, 2_000_000  # in all frames: they bound the page's size
 _WIDTH, _MOST_AXES = 9.6, np.array([7.9, 6.0])  # inches
@@ -64,7 +64,7 @@ def gain_layers(plan: Plan, system: System, building: Building | None) -> Layers
         Frame(float(rail_m), _png_uri(colours, image), *percent(emmap.rail.xyz(rail_m)[:2]))
         for rail_m, image in zip(emmap.rail.grid[rows], gain_db, strict=True)
     ]
-    (left, bottom), (right, top) = map(percent, _cells(emmap.area))
+    (left, bottom), (right, top) = map(percent, cell_corners(emmap.area))
     box = {"left": left, "top": top, "width": right - left, "height": bottom - top}
     return Layers(svg_uri(ax), frames, box)
 
@@ -86,7 +86,7 @@ def save_plan_picture(
     (gain_db,) = _on_grid(emmap, gain[None])
     colours = _colours(gain_db)
     ax = _draw(plan, system, building, colours, "mean path gain (dB)")
-    (x0, y0), (x1, y1) = _cells(emmap.area)
+    (x0, y0), (x1, y1) = cell_corners(emmap.area)
     ax.imshow(colours.to_rgba(gain_db), extent=(x0, x1, y0, y1), interpolation="nearest")
     figure = ax.get_figure(root=True)
     assert figure is not None
@@ -113,17 +113,12 @@ def _png_uri(colours: ScalarMappable, gain_db: Float[np.ndarray, "y x"]) -> str:
     return data_uri("image/png", content.getvalue())
 
 
-def _cells(area: Area) -> Float[np.ndarray, "2 2"]:
-    """The lowest and highest corner of the squares around the grid points."""
-    return area.grid[[0, -1], [0, -1]] + area.step / 2 * np.array([[-1], [1]])
-
-
 def _draw(
     plan: Plan, system: System, building: Building | None, colours: ScalarMappable, quantity: str
 ) -> Axes:
     """Everything but the gain itself."""
     rail, area = system.emmap.rail, system.emmap.area
-    points = np.vstack([_cells(area), corners_around(rail, area)])
+    points = np.vstack([cell_corners(area), corners_around(rail, area)])
     span = np.ptp(points, axis=0).max()
     figure = Figure()
     ax = figure.add_subplot()

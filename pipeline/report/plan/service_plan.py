@@ -11,7 +11,7 @@ from pipeline.maps import System, UserSets
 from pipeline.placement import limits_on
 from pipeline.planning import Plan, all_round, known_users, user_sets
 from pipeline.report.figures import house_style, svg_uri
-from pipeline.report.floor import RAIL_COLOUR, corners_around, draw_floor
+from pipeline.report.floor import RAIL_COLOUR, cell_corners, corners_around, draw_floor
 from pipeline.settings.seeds import Stream
 from pipeline.worlds import Site
 
@@ -69,7 +69,7 @@ def service_picture(plan: Plan, site: Site, system: System) -> str:
         figsize=(9.6, 0.9 + min(16 * shape if stacked else 4 * shape, 6)), layout="compressed"
     )
     axes = figure.subplots(1 + stacked, 2 - stacked, sharex=True, sharey=True)
-    (x0, y0), (x1, y1) = area.grid[0, 0] - area.step / 2, area.grid[-1, -1] + area.step / 2
+    (x0, y0), (x1, y1) = cell_corners(area)
     peak = system.service.peak
     floor = min(float(np.nanpercentile(mbps, 1)), 0.9 * system.service.target)
     for ax, values, (name, placement) in zip(axes, mbps, placements.items(), strict=True):

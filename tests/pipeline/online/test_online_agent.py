@@ -13,9 +13,10 @@ from pipeline.commands.running.config import compose
 from pipeline.estimation.pilots import receive
 from pipeline.online.agent import shows_drift
 from pipeline.online.series import draw_tracks
-from pipeline.online.tracking import Simulation, achieved_rate
+from pipeline.online.tracking import Simulation
 from pipeline.online.truth import Truth
 from pipeline.planning.judge import Judge
+from pipeline.selection import achieved_rate
 from pipeline.worlds.drift import drifted
 from pipeline.worlds.traced import TracedWorld
 from scenes import Building
