@@ -12,7 +12,7 @@ demo: install
 test: install
 	@command -v chromium >/dev/null || $(call apt,chromium)
 	$(BIN)/python -m compileall -q emmap pipeline scenes store train
-	$(BIN)/pytest -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 TF_NUM_INTRAOP_THREADS=1 TF_NUM_INTEROP_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

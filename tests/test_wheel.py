@@ -4,6 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
+from contextlib import suppress
 from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
@@ -47,6 +49,15 @@ def as_repository(folder):
     return f"git+{folder.as_uri()}"
 
 
+def lend_bytecode(site):
+    """Compiling TensorFlow again would be half of this test. Python ignores what does not fit."""
+    ours = Path(sysconfig.get_path("purelib"))
+    for folder in ours.rglob("__pycache__"):
+        if (theirs := site / folder.relative_to(ours)).parent.is_dir():
+            with suppress(OSError):
+                shutil.copytree(folder, theirs, copy_function=os.link)
+
+
 def test_the_wheel_and_a_git_url_run_among_the_user_s_own_modules(tiny, tmp_path):
     uv, scripts, work = find_uv_bin(), tmp_path / "env/bin", tmp_path / "my work"
     call(uv, "venv", "--python", sys.executable, "env", cwd=tmp_path)
@@ -60,6 +71,7 @@ def test_the_wheel_and_a_git_url_run_among_the_user_s_own_modules(tiny, tmp_path
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     call(*install, wheel, cwd=tmp_path)
     assert contents(site) == contents(ROOT)
+    lend_bytecode(site)
     keys, out = [*tiny.overrides, "out=run"], tiny.copy(work / "run")
     (out / "report.html").unlink()
     said = call(scripts / "emmap", "run", *keys, cwd=work)

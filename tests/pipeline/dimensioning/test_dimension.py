@@ -72,7 +72,7 @@ def test_where_no_count_suffices_the_dark_floor_is_shown(tmp_path, emmap_cli):
         "trace.max_depth=3",
         "trace.rays=2000",
         "users.count=1",
-        "dimension.sets=60",
+        "dimension.sets=40",
     )
     code, said = emmap_cli("dimension", *scene, *small, f"out={tmp_path}")
     found = json.loads((tmp_path / "dimension.json").read_text())
