@@ -1,4 +1,3 @@
-import gc
 import os
 import shutil
 import subprocess
@@ -14,8 +13,6 @@ from pipeline.commands.running.job import Job
 from pipeline.commands.running.launcher import launch
 
 ROOT = Path(__file__).parents[1]
-
-gc.set_threshold(100_000)  # as the command line does
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
