@@ -4,8 +4,10 @@ import argparse
 import inspect
 import re
 import time
+import traceback
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = {
@@ -25,6 +27,18 @@ def write_table(name: str, header: tuple[str, ...], rows: list[tuple[str, ...]])
     PAGES[name].write_text(page, encoding="utf-8")
 
 
+def run(name: str, options: dict[str, Any]) -> None:
+    start, module = time.perf_counter(), import_module(f"benchmarks.{name}")
+    wanted = inspect.signature(module.measure).parameters
+    missing = getattr(module, "missing", lambda: None)()
+    if missing or ("surveys" in wanted and options["surveys"] is None):
+        print(f"Benchmark {name} is skipped: it needs {missing or '--surveys FOLDER'}.")
+        return
+    rows = module.measure(**{key: value for key, value in options.items() if key in wanted})
+    print(f"\nBenchmark {name}, in {time.perf_counter() - start:.0f} s:")
+    write_table(name, getattr(module, "HEADER", ("what", "compare with", "measured")), rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(PAGES)}")
@@ -34,16 +48,16 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.names) - set(PAGES):
         parser.error(f"there is no benchmark {', '.join(unknown)}")
+    start, failed = time.perf_counter(), []
     for name in options.names or PAGES:
-        start, module = time.perf_counter(), import_module(f"benchmarks.{name}")
-        wanted = inspect.signature(module.measure).parameters
-        missing = getattr(module, "missing", lambda: None)()
-        if missing or ("surveys" in wanted and options.surveys is None):
-            print(f"Benchmark {name} is skipped: it needs {missing or '--surveys FOLDER'}.")
-            continue
-        rows = module.measure(**{k: v for k, v in vars(options).items() if k in wanted})
-        print(f"\nBenchmark {name}, in {time.perf_counter() - start:.0f} s:")
-        write_table(name, getattr(module, "HEADER", ("what", "compare with", "measured")), rows)
+        try:
+            run(name, vars(options))
+        except Exception:  # hours of the others' work should not be lost
+            traceback.print_exc()
+            failed.append(name)
+    print(f"All took {(time.perf_counter() - start) / 60:.0f} minutes.")
+    if failed:
+        raise SystemExit(f"These failed: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":

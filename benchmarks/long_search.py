@@ -13,7 +13,7 @@ from pipeline.maps.system import Placement
 from pipeline.placement.climb import propose
 from pipeline.planning.problem import Problem
 
-SECONDS = 60  # for each user set, on one core
+SECONDS = 30  # for each user set, on one core
 
 
 def measure(work: Path) -> list[Row]:

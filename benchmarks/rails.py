@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from benchmarks.studies import read_rates, run_study
+from benchmarks.studies import read_rates
 from benchmarks.tools import interval
 
 COUNTS = (1, 2, 3, 4)
@@ -15,7 +15,6 @@ METHODS = {
 
 
 def measure(work: Path) -> list[tuple[str, ...]]:
-    run_study(work, "rails")
     rates = {method: curve for (_, method), curve in read_rates(work, "rails").items()}
     one = rates["analytic"][1]
     return [

@@ -1,5 +1,6 @@
 """Today's code beside release 0.1, in turns, with the same keys and depth."""
 
+import compileall
 import json
 import shutil
 import subprocess
@@ -22,7 +23,9 @@ TURNS, MANY, REPEATED = 2, 100_000, 512
 def measure(work: Path) -> list[tuple[str, ...]]:
     work = work.resolve()
     sides = {_checkout(work / "release_code"): work / "release_then", ROOT: work / "release_now"}
-    for code, out in sides.items():  # compiles
+    for code, out in sides.items():  # both compile before they are timed
+        for package in "pipeline", "scenes", "store", "train":
+            compileall.compile_dir(code / package, quiet=1)
         run_afresh(out, "run", *KEYS, "size=smoke", code=code)
     runs = np.mean(
         [

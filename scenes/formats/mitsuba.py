@@ -15,12 +15,11 @@ from scenes.errors import SceneError
 from scenes.formats import mitsuba_syntax as xml
 from scenes.formats.mesh_files import Mesh, read_mesh
 from scenes.formats.mitsuba_shapes import SHAPES
-from scenes.geometry.mesh import Part, check_triangle_count, weld
+from scenes.geometry.mesh import Part, check_triangle_count, declared_solid, weld
 from scenes.materials import (
     DEFAULT_THICKNESS,
     Material,
     Override,
-    base_name,
     itu_name,
     override_for,
     plain_name,
@@ -118,7 +117,7 @@ def _identity(shape: ET.Element) -> tuple[str, bool | None]:
     """A shape's name, and whether its last word declares it solid or hollow."""
     filename = Path(xml.text(shape, "filename") or xml.kind(shape)).stem
     name = (shape.get("name") or shape.get("id") or filename).removeprefix("mesh-")
-    return name, {"solid": True, "hollow": False}.get(base_name(name).rpartition("_")[2])
+    return name, declared_solid(name)
 
 
 def _mesh(shape: ET.Element, folders: list[Path], files: list[Path]) -> Mesh:

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Real
 
 from scenes.errors import SceneError
-from scenes.materials import Material
+from scenes.materials import Material, base_name
 
 MAX_TRIANGLES = 1_000_000
 MAX_COORDINATE = 1e9
@@ -40,6 +40,11 @@ class Part:
     def moved(self, offset: tuple[float, float, float]) -> "Part":
         vertices, faces = weld(self.triangles + offset, self.solid)
         return replace(self, vertices=vertices, faces=faces)
+
+
+def declared_solid(name: str) -> bool | None:
+    """An object's last word may say that it is solid or hollow."""
+    return {"solid": True, "hollow": False}.get(base_name(name).rpartition("_")[2])
 
 
 def check_triangle_count(count: int) -> None:

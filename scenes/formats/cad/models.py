@@ -16,8 +16,16 @@ from scenes.building import Building
 from scenes.errors import SceneError
 from scenes.formats.cad.guesses import Guesser, by_name, role_in
 from scenes.formats.mesh_files import MAX_BYTES, read_obj_groups
-from scenes.geometry.mesh import Y_UP, Part, Triangles, check_triangle_count, normals, weld
-from scenes.materials import Override, base_name, itu_name
+from scenes.geometry.mesh import (
+    Y_UP,
+    Part,
+    Triangles,
+    check_triangle_count,
+    declared_solid,
+    normals,
+    weld,
+)
+from scenes.materials import Override, itu_name
 
 MAX_OBJECTS = 10_000
 
@@ -44,7 +52,7 @@ def read_model(path: Path, mapping: Mapping[str, Override], scale: float, up: st
             guess = guess._replace(why="", thickness=None)
         elif guess.itu is None and (guess := by_name([name], role)).itu:
             called = f"{called}_{role or guess.itu}" if called else role or guess.itu
-        solid = {"solid": True, "hollow": False}.get(base_name(name).rpartition("_")[2])
+        solid = declared_solid(name)
         mesh = weld(triangles @ frame.T, solid)
         parts.append(Part(name, guesser.material(called or name, guess), *mesh, solid))
     return Building(

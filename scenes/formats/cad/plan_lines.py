@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from jaxtyping import Float
 
+from scenes.geometry.facets import grown
 from scenes.geometry.slicing import Segments, segments_of
 
 THICKEST = 0.55  # lines nearer than this are one wall; a doorway is wider
@@ -26,30 +27,24 @@ def walls_of(
     cells = shapely.get_parts(shapely.polygonize(shapely.get_parts(merged)))
     piers = cells[shapely.minimum_bounding_radius(cells) < _PIER / 2**0.5]
     piers = piers[shapely.area(piers) > 1e-3]
-    bands = [
-        _grown(line, width / 2) for line, width in zip(drawn, widths, strict=True) if width > 0
-    ]
+    bands = [grown(line, width / 2) for line, width in zip(drawn, widths, strict=True) if width > 0]
 
     # Each straight piece grows alone, so that corners stay square whatever meets there.
     pieces = shapely.linestrings(segments_of(shapely.simplify(merged, 1e-4)))
-    closed = _grown(shapely.union_all(_grown(pieces, THICKEST / 2)), -THICKEST / 2 + 1e-4)
-    closed = _grown(_grown(closed, -_THINNEST / 2), _THINNEST / 2 - 1e-4)
+    closed = grown(shapely.union_all(grown(pieces, THICKEST / 2)), -THICKEST / 2 + 1e-4)
+    closed = grown(grown(closed, -_THINNEST / 2), _THINNEST / 2 - 1e-4)
     parts = shapely.get_parts(shapely.make_valid(closed, method="structure", keep_collapsed=False))
     solids = shapely.union_all(
         [*parts[_mostly_drawn(parts, merged)], *piers, *bands], grid_size=1e-4
     )
     solids = shapely.simplify(solids, 2e-3)
-    alone = _gaps_closed(shapely.line_merge(merged - _grown(solids, _THINNEST)), solids)
+    alone = _gaps_closed(shapely.line_merge(merged - grown(solids, _THINNEST)), solids)
     return shapely.transform(solids, lambda xy: xy + origin), alone + origin
-
-
-def _grown(shape: shapely.Geometry, by: float) -> shapely.Geometry:
-    return shapely.buffer(shape, by, cap_style="square", join_style="mitre")
 
 
 def _mostly_drawn(parts: np.ndarray, lines: shapely.Geometry) -> np.ndarray:
     """Slivers in the bends of single lines are no walls."""
-    drawn = shapely.length(shapely.intersection(shapely.boundary(parts), _grown(lines, 0.01)))
+    drawn = shapely.length(shapely.intersection(shapely.boundary(parts), grown(lines, 0.01)))
     return (shapely.area(parts) > 2e-3) & (drawn > 0.7 * shapely.length(parts))
 
 
