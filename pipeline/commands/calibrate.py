@@ -24,18 +24,19 @@ def calibrate(job: Job) -> None:
     if is_input or (rows.exists() and "calibrate" not in read_metrics(job.out)):
         raise InputError(f"The predictions would replace your own {rows}. Choose another out.")
     survey, building = read_survey(job.given.survey), given_building(job.given)
+    inputs = _inputs_key(job, building)  # now, since the survey may be edited during the fit
     with sole_writer(job.out, job.out / ".lock"):
         figures = read_metrics(job.out).get("calibrate", {})
-        if figures.get("key") == _key(job, building):
+        if figures.get("key") == _key(job, inputs):
             log.info("calibrate: up to date")
             for warning in figures["warnings"]:
                 log.warning(warning)
         else:
-            figures = _fit(job, survey, building)
+            figures = _fit(job, survey, building, inputs)
     print(f"\n{figures['summary']}\nPage: {page}\nTo use it: scene.calibration={result}")
 
 
-def _fit(job: Job, survey: Survey, building: Building) -> dict[str, Any]:
+def _fit(job: Job, survey: Survey, building: Building, inputs: str) -> dict[str, Any]:
     start, (rows, page, result) = time.perf_counter(), (job.out / name for name in _FILES)
     found = fit_building(survey, building, job.given, job.workers)
     figures = {
@@ -50,15 +51,22 @@ def _fit(job: Job, survey: Survey, building: Building) -> dict[str, Any]:
     write_text(rows, survey_csv(found))
     write_text(page, calibration_page(found))
     found.calibration.save(result)
-    job.record("calibrate", figures | {"key": _key(job, building)}, start)
+    job.record("calibrate", figures | {"key": _key(job, inputs)}, start)
     return figures
 
 
-def _key(job: Job, building: Building) -> str:
-    """Of the inputs, and of the outputs as they are now."""
+def _inputs_key(job: Job, building: Building) -> str:
     given = job.given
-    files = Path(given.survey.file or "").expanduser(), *(job.out / name for name in _FILES)
-    contents = [file.exists() and hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
+    survey = _digest(Path(given.survey.file or "").expanduser())
     settings = replace(given.survey, file=None), given.trace, given.radio.frequency
     names = [part.material.name for part in building.parts]
-    return key_of(contents, building.digest(), names, settings)
+    return key_of(survey, building.digest(), names, settings)
+
+
+def _key(job: Job, inputs: str) -> str:
+    """Of the inputs, and of the outputs as they are now."""
+    return key_of(inputs, [_digest(job.out / name) for name in _FILES])
+
+
+def _digest(file: Path) -> str | None:
+    return hashlib.sha256(file.read_bytes()).hexdigest() if file.exists() else None
