@@ -52,7 +52,7 @@ def main() -> None:
     for name in options.names or PAGES:
         try:
             run(name, vars(options))
-        except Exception:  # hours of the others' work should not be lost
+        except (Exception, SystemExit):  # hours of the others' work should not be lost
             traceback.print_exc()
             failed.append(name)
     print(f"All took {(time.perf_counter() - start) / 60:.0f} minutes.")
