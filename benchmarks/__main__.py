@@ -1,13 +1,11 @@
 """`python -m benchmarks [NAME ...]`: measure, and rewrite those tables of the docs."""
 
 import argparse
-import inspect
 import re
 import time
-import traceback
-from importlib import import_module
 from pathlib import Path
-from typing import Any
+
+from benchmarks.running import in_order, measure_all
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = {
@@ -17,26 +15,11 @@ PAGES = {
 }
 
 
-def write_table(name: str, header: tuple[str, ...], rows: list[tuple[str, ...]]) -> None:
+def write_table(name: str, table: str) -> None:
     """Replace the table that follows a page's `<!-- name -->`."""
-    lines = [header, ("---",) * len(header), *rows]
-    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    print(table, flush=True)
     page = PAGES[name].read_text(encoding="utf-8")
     page = re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", lambda found: found[1] + table, page)
     PAGES[name].write_text(page, encoding="utf-8")
-
-
-def run(name: str, options: dict[str, Any]) -> None:
-    start, module = time.perf_counter(), import_module(f"benchmarks.{name}")
-    wanted = inspect.signature(module.measure).parameters
-    missing = getattr(module, "missing", lambda: None)()
-    if missing or ("surveys" in wanted and options["surveys"] is None):
-        print(f"Benchmark {name} is skipped: it needs {missing or '--surveys FOLDER'}.")
-        return
-    rows = module.measure(**{key: value for key, value in options.items() if key in wanted})
-    print(f"\nBenchmark {name}, in {time.perf_counter() - start:.0f} s:")
-    write_table(name, getattr(module, "HEADER", ("what", "compare with", "measured")), rows)
 
 
 def main() -> None:
@@ -49,12 +32,11 @@ def main() -> None:
     if unknown := set(options.names) - set(PAGES):
         parser.error(f"there is no benchmark {', '.join(unknown)}")
     start, failed = time.perf_counter(), []
-    for name in options.names or PAGES:
-        try:
-            run(name, vars(options))
-        except (Exception, SystemExit):  # hours of the others' work should not be lost
-            traceback.print_exc()
+    for name, table in measure_all(options.names or in_order(PAGES), vars(options)):
+        if table is None:
             failed.append(name)
+        elif table:
+            write_table(name, table)
     print(f"All took {(time.perf_counter() - start) / 60:.0f} minutes.")
     if failed:
         raise SystemExit(f"These failed: {', '.join(failed)}.")

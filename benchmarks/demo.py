@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+from filelock import FileLock
+
 from benchmarks.tools import run_emmap
 from pipeline.commands.running.config import compose
 from pipeline.commands.running.freshness import flaw
@@ -26,6 +28,7 @@ def variant(work: Path, scene: str, name: str, keys: list[str]) -> Job:
 def demo_job(work: Path, scene: str) -> Job:
     """The scene at `size=demo` in `work/<scene>`, run first if anything is missing or stale."""
     job = Job(compose([f"scene={scene}"]), work / scene)
-    if any(flaw(job, verb, job.out) for verb in ("build_map", "label", "train", "optimize")):
-        run_emmap("run", f"scene={scene}", f"out={job.out}")
+    with FileLock(work / f"{scene}.lock"):  # two benchmarks may ask at once
+        if any(flaw(job, verb, job.out) for verb in ("build_map", "label", "train", "optimize")):
+            run_emmap("run", f"scene={scene}", f"out={job.out}")
     return job

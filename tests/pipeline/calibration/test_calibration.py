@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 import emmap
+from pipeline.calibration import fit_building
 from pipeline.calibration.cells import receiver_floor
 from pipeline.calibration.ledger import coefficients
 from pipeline.calibration.survey_file import read_survey
@@ -70,8 +71,13 @@ def test_paths_found_once_give_what_a_fresh_trace_of_other_materials_does(keys):
 
 
 def test_a_messy_survey_brings_the_map_to_the_truth_and_plans_carry_the_doubt(
-    truth, tmp_path, emmap_cli
+    truth, tmp_path, emmap_cli, monkeypatch
 ):
+    def fit_while_the_survey_is_edited(*arguments):
+        (tmp_path / "walk.csv").write_text(HEADER)
+        return fit_building(*arguments)
+
+    monkeypatch.setattr("pipeline.commands.calibrate.fit_building", fit_while_the_survey_is_edited)
     tx, rx, gain = truth
     true = gain + np.where(tx[:, 0] < 5, 10, -4)
     level = np.maximum(
@@ -93,8 +99,8 @@ def test_a_messy_survey_brings_the_map_to_the_truth_and_plans_carry_the_doubt(
     predicted = np.array([row["predicted_db"] for row in rows], float)
     assert np.sqrt(np.mean((predicted - true)[20:30] ** 2)) < 1.5 and rows[20]["rss_dbm"] == ""
     assert rows[0]["source"] == "'=AP1"
-    again = "calibrate", *ROOM, f"survey.file={tmp_path / 'walk.csv'}", f"out={tmp_path}"
-    kept = emmap_cli(*again)[1]
+    again = "calibrate", *ROOM, write(tmp_path / "walk.csv", tx, rx, level), f"out={tmp_path}"
+    kept = emmap_cli(*again)[1]  # it belongs to the survey as it was read
     assert "up to date" in kept and "receiver's floor" in kept and figures["summary"] in kept
     assert "takes 10 to" in emmap_cli(*again, "survey.cell=10")[1]  # other settings fit anew
 
