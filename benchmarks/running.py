@@ -3,7 +3,7 @@
 import inspect
 import time
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from importlib import import_module
 from itertools import groupby
@@ -11,15 +11,15 @@ from typing import Any
 
 # These read no wall clock, so they run two at a time; the longest come first.
 UNTIMED = (
+    "models",
+    "long_search",
     "paper_model",
     "map_accuracy",
-    "long_search",
-    "models",
-    "placement",
     "tracking",
+    "placement",
     "knowledge",
-    "patterns",
     "measured_paths",
+    "patterns",
 )
 
 
@@ -42,9 +42,8 @@ def measure(name: str, options: dict[str, Any]) -> str | None:
     return table
 
 
-def in_order(names: Iterable[str]) -> list[str]:
+def in_order(names: Collection[str]) -> list[str]:
     """The timed ones first, so that the demo runs which they time are made undisturbed."""
-    names = list(names)
     return [name for name in names if name not in UNTIMED] + [n for n in UNTIMED if n in names]
 
 
